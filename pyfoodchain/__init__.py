@@ -1,0 +1,38 @@
+"""Food-chain models: type the equations, get the analysis."""
+
+import importlib as _importlib
+from typing import Any as _Any
+
+from pyfoodchain import catalog
+from pyfoodchain._version import __version__
+from pyfoodchain.errors import BackendUnavailable, FailedRunsWarning, ModelError
+from pyfoodchain.model.core import Model
+from pyfoodchain.model.files import load
+
+_LAZY = {
+    "simulate": "dynamics.simulation",
+    "sweep": "ensemble.sweeps",
+    "lyapunov": "dynamics.spectra",
+    "outcome": "dynamics.outcomes",
+    "attractors": "ensemble.attractor_search",
+    "basins": "ensemble.basin_maps",
+    "regimes": "ensemble.regime_maps",
+    "orbit_diagram": "ensemble.orbit_diagrams",
+    "equilibria": "algebra.steady_states",
+    "bounds": "algebra.boundedness",
+    "permanence": "certificates.persistence",
+    "global_stability": "certificates.global_attraction",
+    "bifurcations": "continuation.diagram",
+    "bifurcation_curves": "continuation.curves",
+    "report": "reporting.writing",
+}
+
+__all__ = ["BackendUnavailable", "FailedRunsWarning", "Model", "ModelError", "__version__", "catalog", "load"]
+
+
+def __getattr__(name: str) -> _Any:
+    if name == "plot":
+        return _importlib.import_module("pyfoodchain.plot")
+    if name not in _LAZY:
+        raise AttributeError(f"module 'pyfoodchain' has no attribute {name!r}")
+    return getattr(_importlib.import_module(f"pyfoodchain.{_LAZY[name]}"), name)

@@ -1,0 +1,1 @@
+"""What the equations say without integrating them: bounds, equilibria and local stability."""

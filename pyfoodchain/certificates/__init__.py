@@ -1,0 +1,1 @@
+"""Permanence and global stability, each with a certificate that can be checked."""

@@ -1,0 +1,1 @@
+"""Branches of equilibria and cycles, their bifurcations, and two-parameter curves."""

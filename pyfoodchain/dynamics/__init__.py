@@ -1,0 +1,1 @@
+"""What one run does: its trajectory, Lyapunov spectrum and outcome."""

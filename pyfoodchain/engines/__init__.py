@@ -1,0 +1,1 @@
+"""One interface to integration, with the embedded and Julia engines behind it."""

@@ -1,0 +1,1 @@
+"""The embedded engine: Runge-Kutta and Rosenbrock methods compiled to vector code through LLVM."""

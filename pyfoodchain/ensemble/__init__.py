@@ -1,0 +1,1 @@
+"""Many runs: sweeps, stores, sampling, sensitivity, basins, orbit diagrams and regime maps."""

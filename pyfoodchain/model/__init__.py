@@ -1,0 +1,1 @@
+"""Models: equations, parameters, the text format and model files."""

@@ -1,0 +1,112 @@
+"""The equations of a model without its numbers. Everything derived or compiled is keyed on this."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike, NDArray
+
+from pyfoodchain.model.growth_form import divided_by, has_only_inflow, vanishing_order
+
+TIME = sp.Symbol("t", real=True)
+
+ArrayFunction = Callable[..., NDArray[np.float64]]
+
+
+def symbol(name: str) -> sp.Symbol:
+    """The symbol that stands for a species or parameter inside the package."""
+    return sp.Symbol(name, real=True)
+
+
+@dataclass(frozen=True)
+class System:
+    """state' = field(state, parameters, TIME), in real symbols, with exact numbers only."""
+
+    state: tuple[sp.Symbol, ...]
+    parameters: tuple[sp.Symbol, ...]
+    field: tuple[sp.Expr, ...]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return shared_system, (self.state, self.parameters, self.field)
+
+    @cached_property
+    def autonomous(self) -> bool:
+        return not any(rate.has(TIME) for rate in self.field)
+
+    @cached_property
+    def rates(self) -> tuple[sp.Expr | None, ...]:
+        """The per-capita rate f of each population, that is, each variable with x' = x·f; None for the others.
+
+        x' vanishes at x = 0, but f need not be defined there: it may be 0/0, as with (1 - exp(-a x))/x, or infinite,
+        as with log x or sqrt(x)/x.
+        """
+        return tuple(
+            divided_by(change, x) if vanishing_order(change, x) > 0 else None
+            for x, change in zip(self.state, self.field, strict=True)
+        )
+
+    @cached_property
+    def is_population(self) -> NDArray[np.bool_]:
+        return np.array([rate is not None for rate in self.rates])
+
+    @cached_property
+    def is_pool(self) -> NDArray[np.bool_]:
+        """Variables that are no population, yet have only inflow at zero: stages, nutrients, toxins.
+
+        This is a judgement by signs that guides error control. It is not a proof of positivity.
+        """
+        inflow = [
+            rate is None and has_only_inflow(change, x, self.state)
+            for x, change, rate in zip(self.state, self.field, self.rates, strict=True)
+        ]
+        return np.array(inflow)
+
+    @cached_property
+    def denominators(self) -> tuple[sp.Expr, ...]:
+        """Each expression in the state or time that the field divides by."""
+        found = {power.base for change in self.field for power in change.atoms(sp.Pow) if power.exp.is_negative}
+        return tuple(sorted((base for base in found if base.has(TIME, *self.state)), key=sp.default_sort_key))
+
+    @cached_property
+    def jacobian(self) -> sp.ImmutableMatrix:
+        return sp.ImmutableMatrix([[change.diff(x) for x in self.state] for change in self.field])
+
+    @cached_property
+    def field_at(self) -> ArrayFunction:
+        """field_at(state, parameters, t=0), with shapes (..., n), (..., p) -> (..., n)."""
+        return self.numpy_function(list(self.field))
+
+    @cached_property
+    def jacobian_at(self) -> ArrayFunction:
+        """jacobian_at(state, parameters, t=0), with shapes (..., n), (..., p) -> (..., n, n)."""
+        return self.numpy_function(self.jacobian.tolist())
+
+    def numpy_function(self, expressions: list[Any]) -> ArrayFunction:
+        """A function of (state, parameters, t=0) that evaluates a nested list of expressions, over leading axes."""
+        table = np.array(expressions, dtype=object)
+        # Placeholders keep users' names out of the code that sympy generates.
+        slots = {old: symbol(f"_{k}") for k, old in enumerate((*self.state, *self.parameters, TIME))}
+        flat = [sp.S(entry).replace(sp.DiracDelta, lambda *_: sp.S.Zero).xreplace(slots) for entry in table.flat]
+        generated = sp.lambdify(list(slots.values()), flat, modules="numpy", cse=True, docstring_limit=0)
+
+        def evaluate(state: ArrayLike, parameters: ArrayLike, t: ArrayLike = 0.0) -> NDArray[np.float64]:
+            x, p, time = (np.asarray(value, dtype=float) for value in (state, parameters, t))
+            leading = np.broadcast_shapes(x.shape[:-1], p.shape[:-1], time.shape)
+            result = np.empty((*leading, table.size))
+            with np.errstate(all="ignore"):
+                for k, value in enumerate(generated(*np.moveaxis(x, -1, 0), *np.moveaxis(p, -1, 0), time)):
+                    result[..., k] = value
+            return result.reshape(*leading, *table.shape)
+
+        return evaluate
+
+
+@lru_cache(maxsize=256)
+def shared_system(
+    state: tuple[sp.Symbol, ...], parameters: tuple[sp.Symbol, ...], field: tuple[sp.Expr, ...]
+) -> System:
+    """The one System with these equations, so that equal models share what has been derived."""
+    return System(state, parameters, field)

@@ -1,0 +1,1 @@
+"""Published figures and claims as data, and the code that checks them."""

@@ -1,0 +1,1 @@
+"""The whole analysis of a model as text, HTML, LaTeX and JSON."""

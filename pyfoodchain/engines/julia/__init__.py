@@ -1,0 +1,1 @@
+"""The Julia engine: DifferentialEquations.jl through diffeqpy, in a process of its own."""

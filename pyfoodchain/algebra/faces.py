@@ -1,0 +1,89 @@
+"""The equations that hold on a face of the orthant, where some variables are positive and the rest are zero."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import combinations
+
+import sympy as sp
+
+from pyfoodchain.algebra.derivatives import value_of
+from pyfoodchain.algebra.scalars import Scalar, is_zero, likely_sign, proved_sign
+from pyfoodchain.errors import ModelError
+from pyfoodchain.model.core import Model, exact_parameters, system_of
+
+MAX_SPECIES = 12
+
+
+class Faces:
+    """A model's equations face by face. Parameters stay symbols, and `constants` holds their values.
+
+    Unless `generic`, parameters that are zero are put in, because that can change where the equations are defined.
+    """
+
+    def __init__(self, model: Model, *, generic: bool = False) -> None:
+        self.system = system = system_of(model)
+        if not system.autonomous:
+            raise ModelError(
+                "The equations depend on the time t, so the model has no equilibria to analyse. Replace the forcing "
+                "by a constant, or study its runs with fc.simulate."
+            )
+        self.constants: Mapping[sp.Symbol, Scalar] = {
+            symbol: value_of(value, {}, proved_sign) for symbol, value in exact_parameters(model).items()
+        }
+        self._vanishing = [] if generic else [symbol for symbol, value in self.constants.items() if is_zero(value)]
+        self.field = self.restricted(system.field, ())[0]
+        # x^m passes for a population's factor, but does not vanish at zero if m is 0.
+        self.has_powers = any(not power.exp.is_number for change in system.field for power in change.atoms(sp.Pow))
+        if any(change is sp.nan for change in self.field):
+            zeros = ", ".join(f"{symbol} = 0" for symbol in self._vanishing)
+            raise ModelError(f"The equations divide by zero when {zeros}. Give other values.")
+
+    def __iter__(self) -> Iterator[tuple[sp.Symbol, ...]]:
+        """Every face, from the origin to the interior."""
+        state = self.system.state
+        if len(state) > MAX_SPECIES:
+            raise ModelError(
+                f"The model has {len(state)} variables, and so {2 ** len(state):,} sets of species that might coexist. "
+                f"Equilibria are listed for at most {MAX_SPECIES} variables. Use fc.outcome to see where a run ends."
+            )
+        return (face for size in range(len(state) + 1) for face in combinations(state, size))
+
+    def balances(self, face: Collection[sp.Symbol]) -> list[sp.Expr]:
+        """What must vanish at an equilibrium: the per-capita rates of present populations, and all other changes."""
+        system = self.system
+        return [
+            change if rate is None else rate
+            for x, change, rate in zip(system.state, system.field, system.rates, strict=True)
+            if rate is None or x in face
+        ]
+
+    def absent(self, face: Collection[sp.Symbol]) -> list[sp.Symbol]:
+        return [x for x in self.system.state if x not in face]
+
+    def restricted(self, expressions: Sequence[sp.Expr], absent: Sequence[sp.Symbol]) -> tuple[list[sp.Expr], bool]:
+        """The expressions with `absent` at zero, and whether that met no division by zero.
+
+        An undefined expression becomes NaN, but zero times an undefined factor is taken to be zero.
+        """
+        known: dict[sp.Expr, sp.Expr] = dict.fromkeys([*absent, *self._vanishing], sp.S.Zero)
+
+        def visit(expression: sp.Expr) -> sp.Expr:
+            if expression not in known:
+                parts = [visit(argument) for argument in expression.args]
+                unchanged = all(new is old for new, old in zip(parts, expression.args, strict=True))
+                known[expression] = expression if unchanged else self._rebuilt(expression, parts)
+            return known[expression]
+
+        return [visit(expression) for expression in expressions], not any(value is sp.nan for value in known.values())
+
+    def _rebuilt(self, expression: sp.Expr, parts: list[sp.Expr]) -> sp.Expr:
+        zero = sp.S.Zero
+        if expression.is_Mul and any(part is zero for part in parts):
+            return zero
+        if any(part is sp.nan for part in parts):
+            return sp.nan
+        if expression.is_Pow and parts[0] is zero:
+            if parts[1].has(*self.system.state):
+                return sp.nan
+            return (sp.S.One, zero, sp.nan)[likely_sign(value_of(parts[1], self.constants, likely_sign))]
+        rebuilt = expression.func(*parts)
+        return sp.nan if rebuilt is sp.zoo else rebuilt

@@ -1,0 +1,214 @@
+"""Every nonnegative equilibrium of a model, face by face."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import sympy as sp
+from flint import fmpq
+
+from pyfoodchain.algebra.algebraic_points import AlgebraicPoint
+from pyfoodchain.algebra.derivatives import Undefined, value_of
+from pyfoodchain.algebra.elimination import Budget
+from pyfoodchain.algebra.equilibrium import Continuum, Equilibria, Equilibrium
+from pyfoodchain.algebra.equilibrium_tables import face_text
+from pyfoodchain.algebra.exact_solutions import exact_solutions
+from pyfoodchain.algebra.faces import Faces
+from pyfoodchain.algebra.limits import limit_on_face
+from pyfoodchain.algebra.local_stability import Location, classify
+from pyfoodchain.algebra.numerical_solutions import numerical_solutions
+from pyfoodchain.algebra.polynomial_form import NotAlgebraic
+from pyfoodchain.algebra.scalars import BITS, ZERO, Scalar, TooCostly, likely_sign, precision, to_double
+from pyfoodchain.errors import ModelError
+from pyfoodchain.model.core import Model, species_index
+
+TIME_LIMIT = 20.0
+
+Face = tuple[sp.Symbol, ...]
+
+
+def equilibria(model: Model, *, time_limit: float = TIME_LIMIT) -> Equilibria:
+    """Every nonnegative equilibrium of an autonomous model, with its local stability.
+
+    Each set of species that might coexist is solved in turn, with no search box and no starting guess. Equations made
+    of arithmetic, roots, min, max and abs are solved exactly. Others, and those too large for exact algebra, are
+    solved by Newton's method from many starts, and interval arithmetic then tries to rule out further solutions.
+
+    Parameters
+    ----------
+    model
+        At most 12 variables, and no dependence on time.
+    time_limit
+        Seconds of processor time to spend on proving the list complete. Faces that are left when it runs out still
+        get a short numerical search.
+
+    Returns
+    -------
+    A sequence of `Equilibrium`, whose ``complete`` is True only if it is proved that there are no others.
+    """
+    with precision(BITS):
+        faces = Faces(model)
+        return _survey(faces, list(faces), time_limit)
+
+
+def face_equilibria(model: Model, present: Iterable[str], *, time_limit: float = TIME_LIMIT) -> Equilibria:
+    """The equilibria at which exactly the variables named in `present` are positive, for any number of species."""
+    chosen = sorted({species_index(model, name) for name in present})
+    with precision(BITS):
+        faces = Faces(model)
+        return _survey(faces, [tuple(faces.system.state[k] for k in chosen)], time_limit)
+
+
+def checked_time_limit(time_limit: float) -> float:
+    if not isinstance(time_limit, numbers.Real) or not time_limit > 0:
+        raise ModelError(f"time_limit must be a positive number of seconds, not {time_limit!r}.")
+    return float(time_limit)
+
+
+@dataclass
+class _Findings:
+    points: list[tuple[Equilibrium, Location]] = field(default_factory=list)
+    continua: list[tuple[Continuum, Callable[[Sequence[Scalar]], bool]]] = field(default_factory=list)
+    unproved: list[Face] = field(default_factory=list)
+    notes: dict[str, list[Face]] = field(default_factory=dict)
+
+    def note(self, text: str, face: Face) -> None:
+        self.notes.setdefault(text, []).append(face)
+
+
+def _survey(faces: Faces, chosen: Sequence[Face], time_limit: float) -> Equilibria:
+    budget, findings = Budget(checked_time_limit(time_limit)), _Findings()
+    for done, face in enumerate(chosen):
+        # One hard face may not starve the rest.
+        _solve_face(faces, face, max(budget.left, 0) / min(len(chosen) - done, 4), findings)
+    items = [_attached(item, location, findings) for item, location in findings.points]
+    items += [_representative(continuum) for continuum, _ in findings.continua]
+    species = tuple(x.name for x in faces.system.state)
+    items.sort(key=lambda item: (len(item.present), list(map(species.index, item.present)), list(item.state)))
+    notes = tuple(text.format(_listed(where)) for text, where in findings.notes.items())
+    return Equilibria(species, tuple(items), tuple(map(_names, findings.unproved)), notes)
+
+
+def _names(face: Face) -> tuple[str, ...]:
+    return tuple(x.name for x in face)
+
+
+def _listed(faces: Sequence[Face]) -> str:
+    distinct = list(dict.fromkeys(faces))
+    shown = "; ".join(face_text(_names(face)) for face in distinct[:4])
+    return shown + (f"; and on {len(distinct) - 4} more faces" if len(distinct) > 4 else "")
+
+
+_UNDEFINED = "The equations are undefined and have no limit {}, so no equilibrium is listed there."
+
+
+def _solve_face(faces: Faces, face: Face, seconds: float, findings: _Findings) -> None:
+    balances = faces.balances(face)
+    equations, regular = faces.restricted(balances, faces.absent(face))
+    if not regular and not _limits_agree(faces, face, balances, equations, findings):
+        return
+    equations = [equation for equation in equations if equation != 0]
+    budget = Budget(seconds)
+
+    def state(values: Mapping[int, Scalar] | Sequence[Scalar]) -> list[Scalar]:
+        return [values[face.index(x)] if x in face else ZERO for x in faces.system.state]
+
+    def located(point: AlgebraicPoint) -> Location:
+        return Location(state(point.enclosed), True, (lambda: state(point.exact)) if point.field else None)
+
+    def add_continuum(
+        samples: list[Location], dimension: int, defining: tuple[sp.Expr, ...], reaches: Callable[..., bool]
+    ) -> None:
+        def touches(target: Sequence[Scalar]) -> bool:
+            return reaches([value for x, value in zip(faces.system.state, target, strict=True) if x in face])
+
+        if items := tuple(item for item, _ in _classified(faces, face, samples, findings)):
+            findings.continua.append((Continuum(_names(face), dimension, defining, items), touches))
+
+    try:
+        points, families = exact_solutions(equations, face, faces.constants, Budget(max(seconds / 2, 0.002)))
+        locations = [located(point) for point in points]
+        sampled = [[located(sample) for sample in family.samples] for family in families]
+    except (NotAlgebraic, TooCostly) as obstacle:
+        search = numerical_solutions(equations, face, faces.constants, budget)
+        locations = [Location(state(values), proved) for values, proved in search.points]
+        if curve := search.curve:
+            plain = tuple(
+                equation.xreplace({s: sp.Symbol(s.name) for s in equation.free_symbols}) for equation in equations
+            )
+            add_continuum([Location(state(v), False) for v in curve.samples], curve.dimension, plain, curve.reaches)
+        if not search.complete:
+            cause = "are not algebraic" if isinstance(obstacle, NotAlgebraic) else "were too large for exact algebra"
+            findings.unproved.append(face)
+            findings.note(f"The equations {{}} {cause}. A numerical search was made, and may have missed some.", face)
+    else:
+        for family, samples in zip(families, sampled, strict=True):
+            add_continuum(samples, len(family.free), family.equations(face), family.reaches)
+    findings.points += _classified(faces, face, locations, findings)
+
+
+def _limits_agree(
+    faces: Faces, face: Face, balances: Sequence[sp.Expr], equations: Sequence[sp.Expr], findings: _Findings
+) -> bool:
+    """On a face where something divides by zero: whether `equations` are the limits of the model's own."""
+    probe = {x: fmpq(31 + 7 * k, 97) if x in face else ZERO for k, x in enumerate(faces.system.state)}
+    limits = [limit_on_face(balance, probe, faces.constants) for balance in balances]
+    if any(map(math.isnan, limits)):
+        findings.note(_UNDEFINED, face)
+        return False
+    for limit, equation in zip(limits, equations, strict=True):
+        value = (
+            math.nan if equation is sp.nan else to_double(value_of(equation, {**faces.constants, **probe}, likely_sign))
+        )
+        if not math.isclose(limit, value, rel_tol=1e-9):
+            findings.unproved.append(face)
+            findings.note("The equations read 0/0 {}, and their limit was not searched.", face)
+            return False
+    return True
+
+
+def _classified(
+    faces: Faces, face: Face, locations: Sequence[Location], findings: _Findings
+) -> list[tuple[Equilibrium, Location]]:
+    """The solutions at which the absent populations' equations vanish too, if only in the limit."""
+
+    def vanishes(change: sp.Expr, point: Mapping[sp.Symbol, Scalar]) -> bool:
+        try:
+            return not likely_sign(value_of(change, {**faces.constants, **point}, likely_sign))
+        except Undefined:
+            return limit_on_face(change, point, faces.constants) == 0
+
+    kept = []
+    for location in locations:
+        item = classify(faces.system, faces.field, faces.constants, location)
+        point = dict(zip(faces.system.state, location.enclosed, strict=True))
+        absent = [change for x, change in zip(point, faces.field, strict=True) if x not in face]
+        if (item.shape and not faces.has_powers) or all(vanishes(change, point) for change in absent):
+            kept.append((item, location))
+        else:
+            findings.note(_UNDEFINED, face)
+    return kept
+
+
+def _attached(item: Equilibrium, location: Location, findings: _Findings) -> Equilibrium:
+    """Marks a point at which a continuum on a larger face ends."""
+    if item.stability == "non-hyperbolic":
+        for continuum, touches in findings.continua:
+            if set(item.present) < set(continuum.present) and touches(location.enclosed):
+                reason = f"It is an end of the equilibria {face_text(continuum.present)}."
+                return replace(item, continuum=continuum, attracting=False, reason=reason)
+    return item
+
+
+def _representative(continuum: Continuum) -> Equilibrium:
+    """The sample that stands for a continuum: the middle one of those that are least unstable."""
+    reason = "No point of a continuum attracts all its neighbours."
+    samples = tuple(replace(s, attracting=False, reason=reason) for s in continuum.samples)
+    least = min(sample.unstable_dimension for sample in samples)
+    best = [sample for sample in samples if sample.unstable_dimension == least]
+    if least:
+        reason += " It is unstable at every point sampled."
+    elif all(sample.centre_dimension == continuum.dimension and sample.shape for sample in best):
+        reason += " The set attracts " + ("at every point sampled." if len(best) == len(samples) else "in part only.")
+    return replace(best[len(best) // 2], continuum=replace(continuum, samples=samples), reason=reason)

@@ -1,0 +1,97 @@
+"""Shrinks equations that are not algebraic, by solving those that are linear in some variable."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+from flint import fmpq
+
+from pyfoodchain.algebra.derivatives import Undefined, value_of
+from pyfoodchain.algebra.scalars import Scalar, likely_sign
+
+_MAX_OPERATIONS = 150
+
+
+class Reduced(NamedTuple):
+    """`equations` in `variables`. Each of `solved` follows from those and the ones before it, and must be positive."""
+
+    equations: list[sp.Expr]
+    variables: list[sp.Symbol]
+    solved: list[tuple[sp.Symbol, sp.Expr]]
+
+
+def strict_sign(expression: sp.Expr, constants: Mapping[sp.Symbol, Scalar]) -> int:
+    """1 or -1 if the shape shows that sign whenever all symbols but `constants` are positive, else 0."""
+    if expression.free_symbols <= constants.keys():
+        try:
+            return likely_sign(value_of(expression, constants, likely_sign))
+        except Undefined:
+            return 0
+    if expression.is_Symbol or isinstance(expression, sp.exp):
+        return 1
+    signs = [strict_sign(argument, constants) for argument in expression.args]
+    if expression.is_Mul:
+        return 0 if 0 in signs else (-1) ** signs.count(-1)
+    if expression.is_Pow:
+        return signs[0] if signs[0] > 0 or expression.exp == -1 else 0
+    if expression.is_Add and isinstance(decay := 1 - expression, sp.exp):
+        return -strict_sign(decay.args[0], constants)
+    if isinstance(expression, sp.Add | sp.Min | sp.Max | sp.tanh):
+        return signs[0] if len(set(signs)) == 1 else 0
+    return 0
+
+
+def _linear_parts(expression: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
+    """(a, b) such that the expression is a·x + b, if its shape shows that."""
+    if expression == x:
+        return sp.S.One, sp.S.Zero
+    if not expression.has(x):
+        return sp.S.Zero, expression
+    if expression.is_Add:
+        parts = [part for term in expression.args if (part := _linear_parts(term, x))]
+        if len(parts) == len(expression.args):
+            return sp.Add(*(a for a, _ in parts)), sp.Add(*(b for _, b in parts))
+    if expression.is_Mul:
+        factor, rest = expression.as_independent(x, as_Add=False)
+        if not rest.is_Mul and (inner := _linear_parts(rest, x)):
+            return factor * inner[0], factor * inner[1]
+    return None
+
+
+def _without_signed_factors(equation: sp.Expr, constants: Mapping[sp.Symbol, Scalar]) -> sp.Expr:
+    factors = sp.Mul.make_args(sp.factor_terms(equation))
+    kept = [factor for factor in factors if not strict_sign(factor, constants)]
+    return equation if len(kept) == len(factors) else sp.Mul(*kept)
+
+
+def reduced(
+    equations: Sequence[sp.Expr], variables: Sequence[sp.Symbol], constants: Mapping[sp.Symbol, Scalar]
+) -> Reduced | None:
+    """A system with the same positive solutions, or None if signs alone show that there are none."""
+    # Intervals take a negative number to a whole power only if they can see that the power is whole.
+    exponents = {s for e in equations for power in e.atoms(sp.Pow) for s in power.exp.free_symbols if s in constants}
+    whole = {
+        s: sp.Integer(int(v)) for s in exponents if isinstance(v := constants[s], fmpq) and v.q == 1 and abs(v) < 99
+    }
+    system = Reduced([equation.xreplace(whole) for equation in equations], list(variables), [])
+    while True:
+        system.equations[:] = [_without_signed_factors(e, constants) for e in system.equations if e != 0]
+        if any(strict_sign(equation, constants) for equation in system.equations):
+            return None
+        options = [
+            (sp.count_ops(value := -parts[1] / parts[0]), j, k, value)
+            for j, equation in enumerate(system.equations)
+            for k, x in enumerate(system.variables)
+            if (parts := _linear_parts(equation, x)) and strict_sign(parts[0], constants)
+        ]
+        if not options or min(options)[0] > _MAX_OPERATIONS:
+            return system
+        _, j, k, value = min(options)
+        if value == 0 or strict_sign(value, constants) < 0:
+            return None
+        x = system.variables.pop(k)
+        del system.equations[j]
+        system.equations[:] = [equation.xreplace({x: value}) for equation in system.equations]
+        system.solved.insert(0, (x, value))
+        if any(equation.has(sp.nan, sp.zoo) for equation in system.equations):
+            return None

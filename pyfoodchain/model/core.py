@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
-import copy
-import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property, lru_cache
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from pyfoodchain.errors import ModelError, did_you_mean
-from pyfoodchain.model.expressions import NAME, parse_expression
-from pyfoodchain.model.system import TIME, System, shared_system, symbol
+from pyfoodchain.errors import ModelError
+from pyfoodchain.model.checking import checked_contents, checked_state, checked_values, known_name
+from pyfoodchain.model.contents import Contents, State
+from pyfoodchain.model.latex import latex_equations, notebook_latex
+from pyfoodchain.model.system import System
 from pyfoodchain.model.text import read_text
-from pyfoodchain.model.values import exact_number, number_text, to_float
+from pyfoodchain.model.values import plain_number, to_float
+
+_LINES_SHOWN = 40
 
 
 class Model:
     """A system of ordinary differential equations with values for its parameters. Immutable.
+
+    Two models are equal when their equations, parameter values and default starts are, in the same order.
 
     Parameters
     ----------
@@ -36,6 +42,8 @@ class Model:
         Descriptive data: a title, the source, what each symbol means, and named parameter sets and starts.
     """
 
+    _contents: Contents
+
     def __init__(
         self,
         equations: Mapping[str, str | sp.Expr],
@@ -49,103 +57,104 @@ class Model:
         parameter_sets: Mapping[str, Mapping[str, Any]] | None = None,
         starts: Mapping[str, Any] | None = None,
     ) -> None:
-        if not equations:
-            raise ModelError("A model needs at least one equation.")
-        parameters, definitions = parameters or {}, definitions or {}
-        scope = {"t": TIME}
-        for key in map(str, (*equations, *parameters, *definitions)):
-            if not re.fullmatch(NAME, key):
-                raise ModelError(f"{key!r} is not a valid name.")
-            if key in scope:
-                raise ModelError("'t' stands for time." if key == "t" else f"The name {key!r} is used twice.")
-            scope[key] = symbol(key)
-        for key, value in definitions.items():
-            scope[str(key)] = _read(value, scope, f"the definition of {key}")
-        self._system = shared_system(
-            tuple(symbol(str(key)) for key in equations),
-            tuple(symbol(str(key)) for key in parameters),
-            tuple(_read(value, scope, f"the equation for {key}") for key, value in equations.items()),
+        self.__dict__["_contents"] = checked_contents(
+            equations, parameters, definitions, start, name, citation, meanings, parameter_sets, starts
         )
-        self._exact = {str(key): exact_number(value, f"Parameter {key}") for key, value in parameters.items()}
-        self._start = None if start is None else exact_state(self, start)
-        self._name, self._citation, self._meanings = name, citation, dict(meanings or {})
-        self._parameter_sets = {key: dict(values) for key, values in (parameter_sets or {}).items()}
-        self._starts = {key: exact_state(self, state) for key, state in (starts or {}).items()}
 
     @classmethod
     def parse(cls, text: str) -> Model:
         """Read a model from the text format."""
         return cls(**read_text(text))
 
-    @property
+    @cached_property
     def species(self) -> tuple[str, ...]:
         """The names of the variables, in the order given."""
-        return tuple(x.name for x in self._system.state)
+        return self._contents.species
 
-    @property
+    @cached_property
     def parameters(self) -> Mapping[str, float]:
         """The value of each parameter."""
-        return MappingProxyType({key: to_float(value) for key, value in self._exact.items()})
+        return MappingProxyType({key: to_float(value) for key, value in self._contents.values.items()})
 
     @property
     def equations(self) -> Mapping[str, sp.Expr]:
         """The rate of change of each species, in plain sympy symbols, with sub-expressions written out."""
-        system = self._system
-        plain = {s: sp.Symbol(s.name) for s in (*system.state, *system.parameters, TIME)}
-        return MappingProxyType({x: f.xreplace(plain) for x, f in zip(self.species, system.field, strict=True)})
+        return MappingProxyType(dict(zip(self.species, _in_plain_symbols(self._contents.system.field), strict=True)))
+
+    @property
+    def definitions(self) -> Mapping[str, sp.Expr]:
+        """The named sub-expressions and auxiliary quantities, in the same form."""
+        named = self._contents.definitions
+        return MappingProxyType(dict(zip(named, _in_plain_symbols(tuple(named.values())), strict=True)))
 
     @property
     def start(self) -> NDArray[np.float64] | None:
         """The default starting state, if there is one."""
-        return None if self._start is None else state_array(self, None)
+        return None if self._contents.start is None else _doubles(self._contents.start)
 
     @property
     def name(self) -> str:
-        return self._name
+        return self._contents.name
 
     @property
     def citation(self) -> str:
-        return self._citation
+        return self._contents.citation
 
     @property
     def meanings(self) -> Mapping[str, str]:
         """What species and parameters stand for."""
-        return MappingProxyType(self._meanings)
+        return MappingProxyType(self._contents.meanings)
 
     @property
     def parameter_sets(self) -> Mapping[str, Mapping[str, Any]]:
         """Named sets of values, each ready for ``with_parameters(**values)``."""
-        return MappingProxyType({key: MappingProxyType(values) for key, values in self._parameter_sets.items()})
+        return MappingProxyType(
+            {
+                label: MappingProxyType({key: plain_number(value) for key, value in values.items()})
+                for label, values in self._contents.parameter_sets.items()
+            }
+        )
 
     @property
     def starts(self) -> Mapping[str, NDArray[np.float64]]:
         """Named starting states."""
-        return MappingProxyType({key: state_array(self, state) for key, state in self._starts.items()})
+        return MappingProxyType({label: _doubles(state) for label, state in self._contents.starts.items()})
 
     def with_parameters(self, /, **values: Any) -> Model:
         """A copy with other values for some parameters. Compiled code is shared."""
-        changed = copy.copy(self)
-        changed._exact = dict(self._exact)
-        for key, value in values.items():
-            parameter_index(self, key)
-            changed._exact[key] = exact_number(value, f"Parameter {key}")
-        return changed
+        old = self._contents.values
+        return model_of(replace(self._contents, values={**old, **checked_values(values, old)}))
 
     def with_start(self, start: Any) -> Model:
         """A copy with another default start."""
-        changed = copy.copy(self)
-        changed._start = exact_state(self, start)
-        return changed
+        return model_of(replace(self._contents, start=exact_state(self, start)))
 
     def to_text(self) -> str:
-        """The model in the text format."""
-        lines = [f"{x}' = {f}" for x, f in self.equations.items()]
-        lines += [f"{key} = {number_text(value)}" for key, value in self._exact.items()]
-        lines += [f"{x}(0) = {number_text(value)}" for x, value in zip(self.species, self._start or (), strict=False)]
-        return re.sub(r"\b(Abs|Min|Max)\(", lambda match: match.group().lower(), "\n".join(lines)) + "\n"
+        """The model in the text format, with exact values and descriptive data. `Model.parse` gives it back."""
+        return self._text
+
+    @cached_property
+    def _text(self) -> str:
+        return self._contents.text()
+
+    def to_latex(self) -> str:
+        """The equations as an amsmath ``aligned`` block, to be put in maths mode."""
+        return latex_equations(self._contents)
+
+    def _repr_latex_(self) -> str:
+        return notebook_latex(self._contents)
+
+    def __repr__(self) -> str:
+        equations, *values = self._contents.statements()
+        lines = equations[:_LINES_SHOWN]
+        for group in values:
+            lines += ["; ".join(group[k : k + 6]) for k in range(0, min(len(group), 3 * _LINES_SHOWN), 6)]
+        if len(equations) > _LINES_SHOWN or max(map(len, values)) > 3 * _LINES_SHOWN:
+            lines.append(f"... {len(self.species)} species and {len(self.parameters)} parameters; to_text() has all")
+        return "\n".join(lines)
 
     def _identity(self) -> tuple[Any, ...]:
-        return self._system, tuple(self._exact.values()), self._start
+        return self._contents.system, tuple(self._contents.values.values()), self._contents.start
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._identity() == other._identity()
@@ -153,32 +162,46 @@ class Model:
     def __hash__(self) -> int:
         return hash(self._identity())
 
-    def __repr__(self) -> str:
-        return self.to_text()
+    def __reduce__(self) -> tuple[Callable[[Contents], Model], tuple[Contents]]:
+        return model_of, (self._contents,)
+
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        raise AttributeError("A Model cannot be changed. Use with_parameters or with_start, which return a new one.")
+
+    __delattr__ = __setattr__
 
 
-def _read(value: Any, scope: Mapping[str, sp.Expr], place: str) -> sp.Expr:
-    if isinstance(value, str):
-        return parse_expression(value, scope, f"In {place}")
-    if not isinstance(value, sp.Expr):
-        return exact_number(value, place.capitalize())
-    for name in map(str, value.free_symbols):
-        if name not in scope:
-            raise ModelError(f"In {place}: unknown name {name!r}.{did_you_mean(name, scope)}")
-    exact = {number: exact_number(number, place) for number in value.atoms(sp.Float)}
-    return value.xreplace({**exact, **{old: scope[str(old)] for old in value.free_symbols}})
+@lru_cache(maxsize=64)
+def _in_plain_symbols(expressions: tuple[sp.Expr, ...]) -> tuple[sp.Expr, ...]:
+    return tuple(e.xreplace({s: sp.Symbol(s.name) for s in e.free_symbols}) for e in expressions)
+
+
+def _doubles(state: State) -> NDArray[np.float64]:
+    return np.array([to_float(value) for value in state])
+
+
+def model_of(contents: Contents) -> Model:
+    """The model with contents that are already checked."""
+    model = object.__new__(Model)
+    model.__dict__["_contents"] = contents
+    return model
+
+
+def contents_of(model: Model) -> Contents:
+    """All that the model holds. Every analysis starts here, so this checks the type."""
+    if not isinstance(model, Model):
+        raise ModelError(f"Expected a Model, not {type(model).__name__}. Make one with fc.Model or fc.load.")
+    return model._contents
 
 
 def system_of(model: Model) -> System:
-    """The model's equations without its numbers. Every analysis starts here, so this checks the type."""
-    if not isinstance(model, Model):
-        raise ModelError(f"Expected a Model, not {type(model).__name__}. Make one with fc.Model or fc.load.")
-    return model._system
+    """The model's equations without its numbers."""
+    return contents_of(model).system
 
 
 def exact_parameters(model: Model) -> dict[sp.Symbol, sp.Expr]:
     """The exact value of each parameter: a rational, unless the user wrote something like 2*pi."""
-    return dict(zip(system_of(model).parameters, model._exact.values(), strict=True))
+    return dict(zip(system_of(model).parameters, model._contents.values.values(), strict=True))
 
 
 def parameter_array(model: Model) -> NDArray[np.float64]:
@@ -186,42 +209,24 @@ def parameter_array(model: Model) -> NDArray[np.float64]:
 
 
 def parameter_index(model: Model, name: str) -> int:
-    names = [p.name for p in system_of(model).parameters]
-    if name not in names:
-        raise ModelError(f"The model has no parameter {name!r}.{did_you_mean(name, names)}")
-    return names.index(name)
+    names = contents_of(model).values
+    return list(names).index(known_name(name, names, "parameter"))
 
 
 def species_index(model: Model, name: str) -> int:
-    if name not in model.species:
-        raise ModelError(f"The model has no species {name!r}.{did_you_mean(name, model.species)}")
-    return model.species.index(name)
+    return model.species.index(known_name(name, model.species, "species"))
 
 
-def exact_state(model: Model, state: Any) -> tuple[sp.Expr, ...]:
+def exact_state(model: Model, state: Any) -> State:
     """One checked state, from values in species order or a mapping by name; None gives the default start."""
-    system, species = system_of(model), model.species
-    if state is None:
-        if model._start is None:
-            raise ModelError(f"The model has no default start. Give a start for {', '.join(species)}.")
-        return model._start
-    if hasattr(state, "keys"):
-        for name in state.keys():  # noqa: SIM118 (a pandas Series iterates over its values)
-            species_index(model, name)
-        if missing := [name for name in species if name not in state]:
-            raise ModelError(f"The start is missing a value for {', '.join(missing)}.")
-        values = [state[name] for name in species]
-    else:
-        values = list(state) if np.iterable(state) and not isinstance(state, str) else [state]
-    if len(values) != len(species):
-        raise ModelError(f"The start has {len(values)} values, but needs {len(species)}: {', '.join(species)}.")
-    exact = tuple(exact_number(value, f"The start of {name}") for name, value in zip(species, values, strict=True))
-    for k, value in enumerate(exact):
-        if value.is_negative and system.is_population[k]:
-            raise ModelError(f"The start of {species[k]} is {number_text(value)}, but a population cannot be negative.")
-    return exact
+    contents = contents_of(model)
+    if state is not None:
+        return checked_state(contents.system, state)
+    if contents.start is None:
+        raise ModelError(f"The model has no default start. Give a start for {', '.join(model.species)}.")
+    return contents.start
 
 
 def state_array(model: Model, state: Any) -> NDArray[np.float64]:
     """Like `exact_state`, as doubles."""
-    return np.array([to_float(value) for value in exact_state(model, state)])
+    return _doubles(exact_state(model, state))

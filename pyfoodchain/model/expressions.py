@@ -1,127 +1,252 @@
 """The expression parser. It builds sympy objects directly, so a user's text is never run as code."""
 
-import re
-from collections.abc import Callable, Mapping
+from collections import ChainMap
+from collections.abc import Callable, Collection, Mapping, Sequence
 from fractions import Fraction
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import sympy as sp
 
-from pyfoodchain.errors import ModelError, did_you_mean
+from pyfoodchain.errors import ModelError
+from pyfoodchain.model.arithmetic import FUNCTIONS, Builder, unsupported_function
+from pyfoodchain.model.limits import MAX_DEPTH
+from pyfoodchain.model.names import spelling_hint, splittings
+from pyfoodchain.model.system import TIME
+from pyfoodchain.model.tokens import Source, Token, tokenize
 
-MAX_DEPTH = 60
-MAX_EXPONENT = 1000
-MAX_NUMBER_BITS = 10_000
-
-FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
-    "exp": sp.exp,
-    "log": sp.log,
-    "sqrt": sp.sqrt,
-    "sin": sp.sin,
-    "cos": sp.cos,
-    "tanh": sp.tanh,
-    "abs": sp.Abs,
-    "min": sp.Min,
-    "max": sp.Max,
-}
-NAME = r"[^\W\d]\w*"
-_TOKEN = re.compile(rf"(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)|(?P<name>{NAME})|(?P<sign>\*\*|\S)")
+BRACKETS = {"(": ")", "[": "]", "{": "}"}
 
 
-class Token(NamedTuple):
-    kind: str
-    text: str
-    column: int
+class Function(NamedTuple):
+    """A function that a file defines, such as f(u) = a u/(1 + b u). Its body is read afresh at each call."""
+
+    arguments: tuple[str, ...]
+    body: Sequence[Token]
 
 
-class _Parser:
-    def __init__(self, text: str, scope: Mapping[str, sp.Expr], place: str, offset: int) -> None:
-        self.tokens = [Token(str(m.lastgroup), m.group(), offset + m.start() + 1) for m in _TOKEN.finditer(text)]
-        self.tokens.append(Token("end", "", offset + len(text) + 1))
-        self.tokens.reverse()
-        self.scope, self.place, self.depth = scope, place, 0
+class Parser:
+    """Reads one expression. `scope` gives each name an expression or a `Function`."""
 
-    def fail(self, token: Token, message: str) -> NoReturn:
-        raise ModelError(f"{self.place}{', ' if self.place else ''}column {token.column}: {message}")
+    def __init__(self, tokens: Sequence[Token], scope: Mapping[str, Any], builder: Builder, depth: int = 0) -> None:
+        last = tokens[-1]
+        self.ahead = [Token("end", "", last.end, last.end, last.source), *reversed(tokens)]
+        self.behind = tokens[0]
+        self.scope, self.builder, self.depth = scope, builder, depth
+        self.model_scope = scope
+        self.inside_bars = False
+
+    def read(self) -> sp.Expr:
+        value = self.sum()
+        if self.ahead[-1].kind != "end":
+            self.unexpected()
+        return value
+
+    def pop(self) -> Token:
+        self.behind = self.ahead.pop()
+        return self.behind
 
     def take(self, *texts: str) -> Token | None:
-        return self.tokens.pop() if self.tokens[-1].text in texts else None
+        return self.pop() if self.ahead[-1].text in texts else None
+
+    def build(self, at: Token, step: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return step(*arguments)
+        except ModelError as error:
+            at.fail(str(error))
+
+    def unexpected(self) -> NoReturn:
+        token, before = self.ahead[-1], self.behind
+        if token.text == "," and before.kind == self.ahead[-2].kind == "number":
+            written = f"{before.text},{self.ahead[-2].text}"
+            token.fail(f"{written} has a comma. Write decimals with a point, and thousands with no separator.")
+        if token.kind == "number":
+            token.fail(f"an operator is missing before {token.text}. Write * for a product, or ^ for a power.")
+        if token.text in BRACKETS.values():
+            token.fail(f"this {token.text!r} closes no bracket of its kind.")
+        if token.text in ("<", ">", "≤", "≥"):
+            token.fail("comparisons are not supported. Write a switch with tanh, min or max.")
+        token.fail(f"unexpected {token.shown()}.")
 
     def sum(self) -> sp.Expr:
+        first = self.ahead[-1]
         terms = [self.product()]
+        while self.ahead[-1].text in ("+", "-"):
+            terms.append(self.product())
+        return self.build(first, self.builder.add, terms)
+
+    def signs(self) -> list[sp.Expr]:
+        negative = False
         while sign := self.take("+", "-"):
-            terms.append(self.product() if sign.text == "+" else -self.product())
-        return sp.Add(*terms)
+            negative ^= sign.text == "-"
+        return [sp.S.NegativeOne] * negative
 
     def product(self) -> sp.Expr:
-        factors, divided = [self.signed()], False
+        # The sign joins the other factors in one step, or sympy would spread it over the first bracket.
+        first = self.ahead[-1]
+        factors, divided = [*self.signs(), self.power()], False
         while True:
-            ahead = self.tokens[-1]
             if sign := self.take("*", "/"):
                 divided = sign.text == "/"
-                factors.append(1 / self.signed() if divided else self.signed())
-            elif ahead.kind == "name" or ahead.text == "(":
-                if divided:
-                    self.fail(ahead, "a/b c is ambiguous. Write a/(b c) or (a/b) c.")
-                factors.append(self.signed())
+                factors += self.signs()
+                factor = self.power()
+                factors.append(self.build(sign, self.builder.power, factor, sp.S.NegativeOne) if divided else factor)
+            elif self.factor_follows():
+                self.check_juxtaposition(divided)
+                factors.append(self.power())
             else:
-                return sp.Mul(*factors)
+                return self.build(first, self.builder.multiply, factors)
 
-    def signed(self) -> sp.Expr:
+    def factor_follows(self) -> bool:
+        token = self.ahead[-1]
+        return token.kind == "name" or token.text in (*BRACKETS, "√", "\\pi", *"|" * (not self.inside_bars))
+
+    def check_juxtaposition(self, divided: bool) -> None:
+        token = self.ahead[-1]
+        if divided:
+            token.fail("a/b c is ambiguous. Write a/(b c) or (a/b) c.")
+        rest = self.ahead[:0:-1] if len(self.ahead) <= 5 else []
+        if token.text == "(" and len(rest) > 2 and rest[1].kind == "number" and token.start > self.behind.end:
+            lettered = len(rest) == 4 and len(rest[2].text) == 1 and rest[2].kind == "name"
+            if rest[-1].text == ")" and (len(rest) == 3 or (lettered and rest[2].text not in self.scope)):
+                token.fail("this looks like an equation's number. Remove it, or write * before it.")
+
+    def power(self) -> sp.Expr:
         self.depth += 1
-        if self.depth > MAX_DEPTH:
-            self.fail(self.tokens[-1], f"the expression is nested more than {MAX_DEPTH} deep.")
-        if sign := self.take("+", "-"):
-            value = self.signed() if sign.text == "+" else -self.signed()
-        else:
-            value = self.atom()
-            if sign := self.take("^", "**"):
-                value = self.power(value, self.signed(), sign)
+        if self.depth > MAX_DEPTH + 1:
+            self.ahead[-1].fail(f"the expression is nested more than {MAX_DEPTH} deep.")
+        value = self.atom()
+        if sign := self.take("^", "**"):
+            signs = self.signs()
+            bracketed = self.ahead[-1].text in BRACKETS
+            exponent = self.build(sign, self.builder.multiply, [*signs, self.power()])
+            if not bracketed and self.factor_follows():
+                touching = self.ahead[-1].kind == "name" and self.ahead[-1].start == self.behind.end
+                if touching or value is sp.E or (signs and not exponent.is_number):
+                    self.ahead[-1].fail("a^b c is ambiguous here. Write a^(b c) or a^b * c.")
+            value = self.build(sign, self.builder.power, value, exponent)
         self.depth -= 1
         return value
 
-    def power(self, base: sp.Expr, exponent: sp.Expr, at: Token) -> sp.Expr:
-        if exponent.is_Rational:
-            bits = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sp.Rational)), default=1)
-            if abs(exponent) > MAX_EXPONENT or bits * abs(exponent) > MAX_NUMBER_BITS:
-                self.fail(at, f"this power is too large (exponents are limited to {MAX_EXPONENT}).")
-        return base**exponent
-
     def atom(self) -> sp.Expr:
-        token = self.tokens.pop()
+        token = self.pop()
         if token.kind == "number":
-            if len(token.text) > 400 or abs(int(token.text.lower().partition("e")[2] or 0)) > 1000:
-                self.fail(token, "this number is too large or too long.")
-            return sp.Rational(*Fraction(token.text).as_integer_ratio())
-        if token.text == "(":
-            return self.arguments(token, 1)[0]
-        if token.kind != "name":
-            self.fail(token, f"expected a number, a name or '(', but found {token.text or 'the end'!r}.")
-        if token.text in self.scope:
-            return self.scope[token.text]
-        if token.text in FUNCTIONS:
-            bracket = self.take("(") or self.fail(token, f"write {token.text}(...) with brackets.")
-            return FUNCTIONS[token.text](*self.arguments(bracket, None if token.text in ("min", "max") else 1))
-        if token.text == "pi":
+            return self.number(token)
+        if token.kind == "name":
+            return self.name(token)
+        if token.text in BRACKETS:
+            return self.bracket(token, several=False)[0]
+        if token.text == "\\pi":
             return sp.pi
-        self.fail(token, f"unknown name {token.text!r}.{did_you_mean(token.text, [*self.scope, *FUNCTIONS])}")
+        if token.text == "√":
+            bracketed = self.ahead[-1].text in BRACKETS
+            value = self.power()
+            if not bracketed and self.factor_follows():
+                token.fail("√a b is ambiguous. Write √(a b) or √(a) b.")
+            return self.build(token, self.builder.call, "sqrt", [value])
+        if token.text == "|" and not self.inside_bars:
+            self.inside_bars = True
+            value = self.sum()
+            self.inside_bars = False
+            if not self.take("|"):
+                token.fail("this | is not closed. Write abs(...).")
+            return self.build(token, self.builder.call, "abs", [value])
+        advice = " LaTeX commands are not read: write a/b for a fraction, and alpha or α." * (token.text == "\\")
+        token.fail(f"expected a number, a name or '(', but found {token.shown()}.{advice}")
 
-    def arguments(self, bracket: Token, count: int | None) -> list[sp.Expr]:
+    def number(self, token: Token) -> sp.Expr:
+        digits, _, exponent = token.text.lower().partition("e")
+        if len(token.text) > 1300 or abs(int(exponent or 0)) > 1000:
+            token.fail("this number is too large or too long.")
+        if exponent.isdigit() and (name := token.text[len(digits) :]) in self.scope:
+            token.fail(
+                f"{token.text} is ambiguous, as {name} is a name. Write {digits}*{name} or {digits}e+{exponent}."
+            )
+        return self.build(token, self.builder.checked, sp.Rational(*Fraction(token.text).as_integer_ratio()))
+
+    def bracket(self, opening: Token, *, several: bool) -> list[sp.Expr]:
+        outside, self.inside_bars = self.inside_bars, False
         values = [self.sum()]
-        while count is None and self.take(","):
+        while several and self.take(","):
             values.append(self.sum())
-        if not self.take(")"):
-            self.fail(bracket, "this bracket is not closed.")
+        if not self.take(BRACKETS[opening.text]):
+            if self.ahead[-1].kind == "end":
+                opening.fail("this bracket is not closed.")
+            self.unexpected()
+        self.inside_bars = outside
         return values
 
+    def name(self, token: Token) -> sp.Expr:
+        name, following = token.text, self.ahead[-1]
+        meaning = self.scope.get(name)
+        called = following.text in BRACKETS
+        if isinstance(meaning, Function):
+            return self.apply(token, meaning)
+        if name in FUNCTIONS and (meaning is None or called):
+            if not called:
+                token.fail(f"write {name}(...) with brackets, or declare {name} as a parameter.")
+            if meaning is not None and following.start > token.end:
+                token.fail(f"{name} is a name and a function. Write {name}*(...) or {name}(...).")
+            return self.build(token, self.builder.call, name, self.bracket(self.pop(), several=True))
+        if meaning is not None:
+            if following.text == "(" and following.start == token.end:
+                self.skip_time_argument(token)
+            return meaning
+        if name in ("pi", "π"):
+            return sp.pi
+        if name == "e" and following.text in ("^", "**"):
+            return sp.E
+        if called and following.start == token.end and len(name) > 2 and not splittings(name, self.scope):
+            hint = spelling_hint(name, [*self.scope, *FUNCTIONS])
+            token.fail(f"{name!r} is not declared, and {unsupported_function(name)}{hint * ('mean' in hint)}")
+        token.fail(f"unknown name {name!r}.{spelling_hint(name, self.scope)}")
 
-def parse_expression(text: str, scope: Mapping[str, sp.Expr], place: str = "", offset: int = 0) -> sp.Expr:
+    def skip_time_argument(self, token: Token) -> None:
+        """Papers write x(t) for x. That, and the delay x(t - τ), must not be read as products."""
+        if len(self.ahead) < 4 or self.scope.get(self.ahead[-2].text) != TIME:
+            return
+        name, after = token.text, self.ahead[-3].text
+        if after in ("-", "+"):
+            token.fail(f"delays such as {name}(t - τ) are not supported. For a product, write {name}*(...).")
+        if after == ")":
+            if not self.scope.get(f"{name}(t)"):
+                token.fail(f"{name}(t) is ambiguous, as {name} is no species. Write {name} or {name}*t.")
+            for _ in range(3):
+                self.pop()
+
+    def apply(self, token: Token, function: Function) -> sp.Expr:
+        if self.ahead[-1].text not in BRACKETS:
+            token.fail(f"{token.text} is a function. Write {token.text}({', '.join(function.arguments)}).")
+        values = self.bracket(self.pop(), several=True)
+        if len(values) != len(function.arguments):
+            token.fail(f"{token.text} takes {len(function.arguments)} argument(s), not {len(values)}.")
+        self.build(token, self.builder.spend, len(function.body) + 10)
+        scope = ChainMap(dict(zip(function.arguments, values, strict=True)), self.model_scope)  # type: ignore[arg-type]
+        inner = type(self)(function.body, scope, self.builder, self.depth)
+        inner.model_scope = self.model_scope
+        return inner.read()
+
+
+def with_products_split(tokens: Sequence[Token], names: Collection[str]) -> list[Token]:
+    """In mathematical italics, letters side by side are a product, if the declared names allow just one reading."""
+    result = []
+    for token in tokens:
+        whole = not (token.typeset and token.kind == "name") or token.text in names or token.text in FUNCTIONS
+        ways = [] if whole else splittings(token.text, names)
+        result += [token._replace(text=part) for part in ways[0]] if len(ways) == 1 else [token]
+    return result
+
+
+def species_marks(species: Collection[str]) -> dict[str, bool]:
+    """Entries for a scope that let these names be written x(t)."""
+    return {f"{name}(t)": True for name in species}
+
+
+def parse_expression(
+    text: str, scope: Mapping[str, Any], place: str = "", offset: int = 0, *, builder: Builder | None = None
+) -> sp.Expr:
     """Read `text`, whose names are looked up in `scope`. Errors begin with `place` and count columns from `offset`."""
-    parser = _Parser(text, scope, place, offset)
-    first = parser.tokens[-1]
-    value = parser.sum()
-    if parser.tokens[-1].kind != "end":
-        parser.fail(parser.tokens[-1], f"unexpected {parser.tokens[-1].text!r}.")
-    if value.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
-        parser.fail(first, "the expression is not a finite real number (a division by zero?).")
-    return value
+    source = Source(text, place, offset + 1)
+    tokens = [token for token in tokenize(source) if token.kind != "newline"]
+    if not tokens:
+        Token("end", "", 0, 0, source).fail("the expression is empty.")
+    return Parser(with_products_split(tokens, scope), scope, builder or Builder()).read()

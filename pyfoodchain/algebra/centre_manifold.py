@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
-from pyfoodchain.algebra.derivatives import NotSmooth, Series, evaluate
+from pyfoodchain.algebra.derivatives import NotSmooth, Series, Undefined, evaluate
 from pyfoodchain.algebra.root_counts import dot
 from pyfoodchain.algebra.scalars import ONE, ZERO, Scalar, Sign, likely_sign, to_double
 
@@ -67,7 +67,7 @@ def centre_verdict(
         known |= {symbol: [*terms, ZERO] for symbol, terms in zip(names, curve, strict=True)}
         try:
             residual = [-evaluate(change, known, rules)[order] for change in field]
-        except NotSmooth:
+        except (NotSmooth, Undefined):
             return None, "One eigenvalue is zero, and the field is not smooth enough for a centre manifold."
         *correction, drift = (dot(row[:-1], residual) for row in solver)
         if direction := sign(drift):

@@ -72,6 +72,8 @@ def _function(expression: sp.Expr, parts: list[Any], rules: Rules) -> Any:
 _SERIES: dict[str, Callable[[arb_series], arb_series]] = {
     "exp": arb_series.exp,
     "log": arb_series.log,
+    "expm1": lambda s: s.exp() - 1,
+    "log1p": lambda s: (1 + s).log(),
     "sin": arb_series.sin,
     "cos": arb_series.cos,
     "tan": arb_series.tan,
@@ -83,7 +85,7 @@ _SERIES: dict[str, Callable[[arb_series], arb_series]] = {
 
 
 def _function_series(name: str, at: Scalar, length: int, sign: Sign) -> list[Scalar]:
-    if name == "log" and sign(at) <= 0:
+    if name in ("log", "log1p") and sign(at if name == "log" else 1 + at) <= 0:
         raise Undefined
     terms = _SERIES[name](arb_series([ball(at), 1], prec=length)).coeffs()
     exact = [fmpq(term.unique_fmpz()) if term.is_integer() and abs(term) < 3 else term for term in terms]

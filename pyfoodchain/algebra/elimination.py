@@ -4,6 +4,7 @@ The method is Euclid's algorithm on one variable at a time, with a case for each
 coefficient that may vanish (Seidenberg's elimination). The cases do not overlap, and bring no spurious solutions.
 """
 
+import numbers
 import time
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from typing import NamedTuple
 from flint import fmpq_mpoly
 
 from pyfoodchain.algebra.scalars import TooCostly
+from pyfoodchain.errors import ModelError
 
 # A call into flint cannot be interrupted, so sizes are checked before each: terms times bits, and total degree.
 _MAX_SIZE = 3_000_000
@@ -31,6 +33,12 @@ class Budget:
     def check(self) -> None:
         if self.left <= 0:
             raise TooCostly
+
+
+def checked_time_limit(time_limit: float) -> float:
+    if not isinstance(time_limit, numbers.Real) or not time_limit > 0:
+        raise ModelError(f"time_limit must be a positive number of seconds, not {time_limit!r}.")
+    return float(time_limit)
 
 
 class Triangle(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from fractions import Fraction
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 import numpy as np
 import sympy as sp
@@ -17,8 +17,10 @@ from pyfoodchain.algebra import equilibrium_tables as tables
 if TYPE_CHECKING:
     import pandas as pd
 
+Item = TypeVar("Item")
 
-class _Frozen:
+
+class Frozen:
     """Makes a dataclass's arrays and mappings read-only, and keeps them so through pickling."""
 
     def __post_init__(self) -> None:
@@ -34,7 +36,7 @@ class _Frozen:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Equilibrium(_Frozen):
+class Equilibrium(Frozen):
     """One equilibrium with its local stability, or one point that stands for a continuum of them.
 
     Attributes
@@ -107,7 +109,7 @@ class Equilibrium(_Frozen):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Continuum(_Frozen):
+class Continuum(Frozen):
     """A line, curve or surface of equilibria: the positive solutions of `equations` on the face `present`.
 
     `equations` are sympy expressions that vanish on it, and `samples` are equilibria spread along it.
@@ -128,34 +130,40 @@ class Continuum(_Frozen):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Equilibria(Sequence[Equilibrium]):
+class Listing(Sequence[Item]):
+    """A read-only sequence of results about the same variables."""
+
+    species: tuple[str, ...]
+    items: tuple[Item, ...]
+
+    @overload
+    def __getitem__(self, index: int) -> Item: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Item, ...]: ...
+    def __getitem__(self, index: int | slice) -> Item | tuple[Item, ...]:
+        return self.items[index]
+
+    def __iter__(self) -> Iterator[Item]:
+        return iter(self.items)
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equilibria(Listing[Equilibrium]):
     """The nonnegative equilibria of a model, from the fewest species present to the most.
 
     `complete` is True only if it is proved that there are no others. `unproved_faces` lists the sets of species
     for which that proof is missing, and `notes` says why, and where the equations are not defined.
     """
 
-    species: tuple[str, ...]
-    items: tuple[Equilibrium, ...]
     unproved_faces: tuple[tuple[str, ...], ...] = ()
     notes: tuple[str, ...] = ()
 
     @property
     def complete(self) -> bool:
         return not self.unproved_faces
-
-    @overload
-    def __getitem__(self, index: int) -> Equilibrium: ...
-    @overload
-    def __getitem__(self, index: slice) -> tuple[Equilibrium, ...]: ...
-    def __getitem__(self, index: int | slice) -> Equilibrium | tuple[Equilibrium, ...]:
-        return self.items[index]
-
-    def __iter__(self) -> Iterator[Equilibrium]:
-        return iter(self.items)
-
-    def __len__(self) -> int:
-        return len(self.items)
 
     def to_dataframe(self) -> pd.DataFrame:
         """A row for each equilibrium: its state, type, eigenvalues and invasion rates."""

@@ -31,6 +31,16 @@ def face_text(present: Sequence[str]) -> str:
     return f"with {', '.join(present)} present" if present else "at the origin"
 
 
+def faces_text(faces: Iterable[tuple[str, ...]]) -> str:
+    distinct = list(dict.fromkeys(faces))
+    shown = "; ".join(map(face_text, distinct[:4]))
+    return shown + (f"; and on {len(distinct) - 4} more faces" if len(distinct) > 4 else "")
+
+
+def html_paragraph(text: str, *, bold: bool = False) -> str:
+    return f"<p><b>{html.escape(text)}</b></p>" if bold else f"<p>{html.escape(text)}</p>"
+
+
 def _number(value: float, digits: int = 4) -> str:
     return "undefined" if np.isnan(value) else f"{value + 0.0:.{digits}g}"
 
@@ -118,8 +128,8 @@ def _html_row(cells: Iterable[str], tag: str = "td") -> str:
 def list_html(found: Equilibria) -> str:
     header, *body = _rows(found)
     table = f"<table><thead>{_html_row(header, 'th')}</thead><tbody>{''.join(map(_html_row, body))}</tbody></table>"
-    notes = "".join(f"<p>{html.escape(note)}</p>" for note in _footnotes(found))
-    return f"<div><p><b>{html.escape(_headline(found))}</b></p>{table}{notes}</div>"
+    notes = "".join(map(html_paragraph, _footnotes(found)))
+    return f"<div>{html_paragraph(_headline(found), bold=True)}{table}{notes}</div>"
 
 
 def _latex_numbers(text: str) -> str:

@@ -6,9 +6,11 @@ import numpy as np
 import sympy as sp
 
 from pyfoodchain.algebra import intervals
+from pyfoodchain.algebra.derivatives import evaluate
 from pyfoodchain.algebra.elimination import Budget
 from pyfoodchain.algebra.intervals import Enclosure, Floats, Interval, Ranges
-from pyfoodchain.algebra.scalars import Scalar, ball
+from pyfoodchain.algebra.leading_terms import LeadingTerms, without_cancellation
+from pyfoodchain.algebra.scalars import Scalar, double_ends
 from pyfoodchain.algebra.substitution import Reduced
 
 _MAX_BOXES = 4000
@@ -29,11 +31,9 @@ class Exclusion:
             positive[x] = value.xreplace(positive)
         self._values = Enclosure([*system.equations, *positive.values()], symbols)
         self._slopes = Enclosure([equation.diff(x) for equation in system.equations for x in system.variables], symbols)
-        balls = [ball(value) for value in constants.values()]
-        self._constants = (
-            np.array([0.0 if b.is_zero() else np.nextafter(float(b.lower()), -np.inf) for b in balls]),
-            np.array([0.0 if b.is_zero() else np.nextafter(float(b.upper()), np.inf) for b in balls]),
-        )
+        self._constants = np.reshape([double_ends(value) for value in constants.values()], (-1, 2)).T
+        self._system, self._exact_constants = system, constants
+        self._expressions = [without_cancellation(e) for e in (*system.equations, *positive.values())]
 
     def _over(self, enclosure: Enclosure, low: Floats, high: Floats) -> Ranges:
         pairs = zip((low, high), self._constants, strict=True)
@@ -60,10 +60,20 @@ class Exclusion:
         good = smooth & (distance @ solution < 0.99 * solution).all(axis=1)
         return (low[good][0], high[good][0]) if good.any() else (solution, solution)
 
+    def _signs_allow_solution(self, low: Floats, high: Floats) -> np.ndarray:
+        rules = LeadingTerms(low, high)
+        known = {symbol: rules.constant(value) for symbol, value in self._exact_constants.items()}
+        known |= {x: rules.variable(k) for k, x in enumerate(self._system.variables)}
+        signs = np.array([np.broadcast_to(evaluate(e, known, rules).sign, len(low)) for e in self._expressions])
+        return ~(signs[: self.count].any(axis=0) | (signs[self.count :] < 0).any(axis=0))
+
     def _may_hold_solution(self, low: Floats, high: Floats) -> np.ndarray:
         values = self._over(self._values, low, high)
         keep = ~((values.low[:, : self.count] > 0).any(axis=1) | (values.high[:, : self.count] < 0).any(axis=1))
         keep &= ~(values.high[:, self.count :] <= 0).any(axis=1)
+        outer = keep & ((low == 0) | (high == np.inf)).any(axis=1)
+        if outer.any():
+            keep[outer] = self._signs_allow_solution(low[outer], high[outer])
         narrow = keep & (high < 3 * low).all(axis=1)
         if narrow.any():
             low, high = low[narrow], high[narrow]

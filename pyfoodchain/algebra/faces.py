@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import combinations
 
 import sympy as sp
+from flint import fmpq
 
 from pyfoodchain.algebra.derivatives import value_of
 from pyfoodchain.algebra.scalars import Scalar, is_zero, likely_sign, proved_sign
@@ -11,6 +12,8 @@ from pyfoodchain.errors import ModelError
 from pyfoodchain.model.core import Model, exact_parameters, system_of
 
 MAX_SPECIES = 12
+
+Face = tuple[sp.Symbol, ...]
 
 
 class Faces:
@@ -37,7 +40,7 @@ class Faces:
             zeros = ", ".join(f"{symbol} = 0" for symbol in self._vanishing)
             raise ModelError(f"The equations divide by zero when {zeros}. Give other values.")
 
-    def __iter__(self) -> Iterator[tuple[sp.Symbol, ...]]:
+    def __iter__(self) -> Iterator[Face]:
         """Every face, from the origin to the interior."""
         state = self.system.state
         if len(state) > MAX_SPECIES:
@@ -58,6 +61,10 @@ class Faces:
 
     def absent(self, face: Collection[sp.Symbol]) -> list[sp.Symbol]:
         return [x for x in self.system.state if x not in face]
+
+    def probe(self, face: Collection[sp.Symbol]) -> dict[sp.Symbol, Scalar]:
+        """A point of the face at which nothing special is likely to happen."""
+        return {x: fmpq(31 + 7 * k if x in face else 0, 197) for k, x in enumerate(self.system.state)}
 
     def restricted(self, expressions: Sequence[sp.Expr], absent: Sequence[sp.Symbol]) -> tuple[list[sp.Expr], bool]:
         """The expressions with `absent` at zero, and whether that met no division by zero.

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import sympy as sp
 from flint import arb
 
-from pyfoodchain.algebra.derivatives import Undefined, value_of
+from pyfoodchain.algebra.derivatives import Undefined, jets
 from pyfoodchain.algebra.scalars import Scalar, ball, is_zero, likely_sign, precision, to_double
 
 # Far below any unit that a double can express, with enough bits to survive cancellation as in 1 - exp(-x).
@@ -14,28 +14,46 @@ _DEPTH = 2000
 _BITS = 20_000
 
 
-def _near(expression: sp.Expr, values: Mapping[sp.Symbol, Scalar], depths: Mapping[sp.Symbol, int]) -> arb:
-    """The value with each variable in `depths` at 2^-depth. NaN where there is none."""
+def _near(expression: sp.Expr, values: Mapping[sp.Symbol, Scalar], depths: Mapping[sp.Symbol, int]) -> list[arb]:
+    """The value and then the slopes, with each variable in `depths` at 2^-depth. NaN where there are none."""
     with precision(_BITS):
         moved = {x: value.mid() if isinstance(value, arb) else value for x, value in values.items()}
         moved |= {x: arb(2) ** -depth for x, depth in depths.items()}
         try:
-            return ball(value_of(expression, moved, likely_sign))
+            ((value, slopes),) = jets([expression], moved, {}, likely_sign)
         except Undefined:
-            return arb.nan()
+            value, slopes = arb.nan(), None
+        return [ball(value), *(arb.nan() if slopes is None else ball(slopes.get(k, 0)) for k in range(len(moved)))]
 
 
 def limit_on_face(
     expression: sp.Expr, point: Mapping[sp.Symbol, Scalar], constants: Mapping[sp.Symbol, Scalar]
 ) -> float:
     """The limit as the absent variables fall to zero at equal and at very unequal speeds. NaN if these disagree."""
+    return _agreed([_near(expression, {**constants, **point}, depths)[0] for depths in _paths(point)])
+
+
+def limiting_jacobian(
+    field: Sequence[sp.Expr], point: Mapping[sp.Symbol, Scalar], constants: Mapping[sp.Symbol, Scalar]
+) -> list[list[Scalar]] | None:
+    """The Jacobian of a field that reads 0/0 here but extends smoothly, as y·(1 - exp(-x/y)) does to y = 0."""
+    rows = []
+    for change in field:
+        slopes = [_near(change, {**point, **constants}, depths)[1 : len(point) + 1] for depths in _paths(point)]
+        limits = [_agreed(values) for values in zip(*slopes, strict=True)]
+        if any(map(math.isnan, limits)):
+            return None
+        rows.append([arb(limit, abs(limit) * 1e-15) for limit in limits])
+    return rows
+
+
+def _paths(point: Mapping[sp.Symbol, Scalar]) -> list[dict[sp.Symbol, int]]:
     absent = [x for x, value in point.items() if is_zero(value)]
-    paths: list[Sequence[int]] = [[1] * len(absent), [2] * len(absent)]
-    paths += [[own if x == y else other for y in absent] for x in absent for own, other in ((1, 4), (4, 1))]
-    values = [
-        _near(expression, {**constants, **point}, {x: _DEPTH * speed for x, speed in zip(absent, path, strict=True)})
-        for path in paths
-    ]
+    speeds = [(None, 1, 1), (None, 2, 2), *((x, *pair) for x in absent for pair in ((1, 4), (4, 1)))]
+    return [{y: _DEPTH * (own if y == x else other) for y in absent} for x, own, other in speeds]
+
+
+def _agreed(values: Sequence[arb]) -> float:
     first, *others = (0.0 if abs(value) < 1e-40 else float(value.mid()) for value in values)
     agreed = math.isfinite(first) and all(math.isclose(first, other, rel_tol=1e-12) for other in others)
     return first if agreed else math.nan
@@ -48,7 +66,7 @@ def rate_when_rare(
     rates = []
     for depth in (_DEPTH, 2 * _DEPTH):
         depths = {y: depth if y == x else 50 * depth for y, value in point.items() if is_zero(value)}
-        rates.append(_near(change, {**constants, **point}, depths) * arb(2) ** depth)
+        rates.append(_near(change, {**constants, **point}, depths)[0] * arb(2) ** depth)
     if abs(rates[1]) > 1.5 * abs(rates[0]):
         return math.inf * likely_sign(rates[1])
     return 0.0 if abs(rates[0]) > 1.5 * abs(rates[1]) else to_double(rates[1])

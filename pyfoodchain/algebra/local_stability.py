@@ -11,7 +11,7 @@ from flint import acb_mat, arb, arb_mat, arb_poly, fmpq
 from pyfoodchain.algebra.centre_manifold import centre_verdict
 from pyfoodchain.algebra.derivatives import Undefined, jets
 from pyfoodchain.algebra.equilibrium import Equilibrium
-from pyfoodchain.algebra.limits import rate_when_rare
+from pyfoodchain.algebra.limits import limiting_jacobian, rate_when_rare
 from pyfoodchain.algebra.root_counts import RootCounts, characteristic_polynomial, count_roots, hurwitz_matrix
 from pyfoodchain.algebra.scalars import (
     ZERO,
@@ -109,7 +109,11 @@ def _local_facts(
         slopes = [None]
     jacobian = [[row.get(j, ZERO) for j in range(size)] for row in slopes if row is not None]
     if len(jacobian) < size or not all(ball(entry).is_finite() for row in jacobian for entry in row):
-        return _facts_without_jacobian(system, field, constants, point, absent)
+        if not (limit := absent and limiting_jacobian(field, point, constants)):
+            return _facts_without_jacobian(system, field, constants, point, absent)
+        if sign is proved_sign:
+            raise Undecided
+        jacobian = limit
     eigenvalues, tallies, invasion, whole = [], [], {}, arb_poly([1])
     for indices in diagonal_blocks([[not is_zero(entry) for entry in row] for row in jacobian]):
         block = [[jacobian[i][j] for j in indices] for i in indices]
@@ -117,7 +121,7 @@ def _local_facts(
         tallies.append(count_roots(polynomial, sign))
         eigenvalues += (own := _eigenvalues(block, tallies[-1]))
         whole *= arb_poly([ball(coefficient) for coefficient in reversed(polynomial)])
-        if set(indices) <= set(absent):
+        if all(k in absent and (system.is_population[k] or system.is_pool[k]) for k in indices):
             invasion |= dict.fromkeys(indices, max(value.real for value in own))
     counts = RootCounts(*map(sum, zip(*tallies, strict=True)))
     attracting, reason = _linear_verdict(counts)

@@ -18,6 +18,8 @@ _ITERATIONS = 60
 _SLOPES = {
     "exp": np.exp,
     "log": np.reciprocal,
+    "expm1": np.exp,
+    "log1p": lambda u: 1 / (1 + u),
     "sin": np.cos,
     "cos": lambda u: -np.sin(u),
     "tan": lambda u: np.cos(u) ** -2,

@@ -1,4 +1,4 @@
-"""The positive solutions of equations that exact algebra cannot take, with a proof of completeness where one is found."""
+"""Positive solutions of equations that exact algebra cannot take, proved complete where intervals can do so."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from pyfoodchain.algebra.elimination import Budget
 from pyfoodchain.algebra.exclusion import Exclusion
 from pyfoodchain.algebra.newton import Floats, Newton, natural_scales
 from pyfoodchain.algebra.scalars import Scalar, Undecided, ball, is_zero, likely_sign, proved_sign, to_double
-from pyfoodchain.algebra.substitution import Reduced, reduced
+from pyfoodchain.algebra.substitution import Reduced, reduced, with_named_exponents
 
 _STARTS_PER_VARIABLE = 200
 _STARTS_WHEN_LATE = 50
@@ -94,6 +94,7 @@ def numerical_solutions(
     equations: Sequence[sp.Expr], variables: Sequence[sp.Symbol], constants: Mapping[sp.Symbol, Scalar], budget: Budget
 ) -> Search:
     """Once `budget` is spent, the search is short and no proof of completeness is tried."""
+    equations, constants = with_named_exponents(equations, constants)
     late = budget.left <= 0
     system = Reduced(list(equations), list(variables), []) if late else reduced(equations, variables, constants)
     if system is None:
@@ -130,11 +131,14 @@ def numerical_solutions(
 
     points = [solution for point in found.simple if (solution := whole(point))]
     points += [(solution[0], False) for point in found.multiple if (solution := whole(point))]
-    samples = sorted((s[0] for point in found.on_curve if (s := whole(point))), key=lambda s: list(_doubles(s)))
+    samples = sorted(
+        (s[0] for point in found.on_curve if (s := whole(point)) and all(_doubles(s[0]))),
+        key=lambda s: list(_doubles(s)),
+    )
     if not samples:
         return Search(points, None, complete and all(proved for _, proved in points))
     spaced = [samples[k] for k in np.unique(np.linspace(0, len(samples) - 1, _CURVE_SAMPLES).astype(int))]
-    typical = np.exp(np.median([np.log(_doubles(sample)) for sample in spaced], axis=0))
+    typical = np.median([_doubles(sample) for sample in spaced], axis=0)
 
     def reaches(target: Sequence[Scalar]) -> bool:
         inside = [arb(size * 1e-12) if is_zero(x) else ball(x) for x, size in zip(target, typical, strict=True)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -172,6 +173,16 @@ def likely_sign(value: Scalar) -> int:
 def to_double(value: Scalar) -> float:
     enclosure = ball(value)
     return 0.0 if enclosure.is_finite() and enclosure.contains(0) else float(enclosure.mid())
+
+
+def double_ends(value: Scalar) -> tuple[float, float]:
+    """Doubles on either side of `value`, or the same one twice if `value` is a double."""
+    low, high = ends(value)
+    below, above = float(low), float(high)
+    return (
+        below if below <= low else math.nextafter(below, -math.inf),
+        above if above >= high else math.nextafter(above, math.inf),
+    )
 
 
 def rational(value: arb) -> fmpq:

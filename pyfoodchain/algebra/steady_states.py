@@ -1,31 +1,26 @@
 """Every nonnegative equilibrium of a model, face by face."""
 
 import math
-import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import sympy as sp
-from flint import fmpq
 
 from pyfoodchain.algebra.algebraic_points import AlgebraicPoint
 from pyfoodchain.algebra.derivatives import Undefined, value_of
-from pyfoodchain.algebra.elimination import Budget
+from pyfoodchain.algebra.elimination import Budget, checked_time_limit
 from pyfoodchain.algebra.equilibrium import Continuum, Equilibria, Equilibrium
-from pyfoodchain.algebra.equilibrium_tables import face_text
+from pyfoodchain.algebra.equilibrium_tables import face_text, faces_text
 from pyfoodchain.algebra.exact_solutions import exact_solutions
-from pyfoodchain.algebra.faces import Faces
+from pyfoodchain.algebra.faces import Face, Faces
 from pyfoodchain.algebra.limits import limit_on_face
 from pyfoodchain.algebra.local_stability import Location, classify
 from pyfoodchain.algebra.numerical_solutions import numerical_solutions
 from pyfoodchain.algebra.polynomial_form import NotAlgebraic
 from pyfoodchain.algebra.scalars import BITS, ZERO, Scalar, TooCostly, likely_sign, precision, to_double
-from pyfoodchain.errors import ModelError
 from pyfoodchain.model.core import Model, species_index
 
 TIME_LIMIT = 20.0
-
-Face = tuple[sp.Symbol, ...]
 
 
 def equilibria(model: Model, *, time_limit: float = TIME_LIMIT) -> Equilibria:
@@ -60,12 +55,6 @@ def face_equilibria(model: Model, present: Iterable[str], *, time_limit: float =
         return _survey(faces, [tuple(faces.system.state[k] for k in chosen)], time_limit)
 
 
-def checked_time_limit(time_limit: float) -> float:
-    if not isinstance(time_limit, numbers.Real) or not time_limit > 0:
-        raise ModelError(f"time_limit must be a positive number of seconds, not {time_limit!r}.")
-    return float(time_limit)
-
-
 @dataclass
 class _Findings:
     points: list[tuple[Equilibrium, Location]] = field(default_factory=list)
@@ -86,18 +75,12 @@ def _survey(faces: Faces, chosen: Sequence[Face], time_limit: float) -> Equilibr
     items += [_representative(continuum) for continuum, _ in findings.continua]
     species = tuple(x.name for x in faces.system.state)
     items.sort(key=lambda item: (len(item.present), list(map(species.index, item.present)), list(item.state)))
-    notes = tuple(text.format(_listed(where)) for text, where in findings.notes.items())
+    notes = tuple(text.format(faces_text(map(_names, where))) for text, where in findings.notes.items())
     return Equilibria(species, tuple(items), tuple(map(_names, findings.unproved)), notes)
 
 
 def _names(face: Face) -> tuple[str, ...]:
     return tuple(x.name for x in face)
-
-
-def _listed(faces: Sequence[Face]) -> str:
-    distinct = list(dict.fromkeys(faces))
-    shown = "; ".join(face_text(_names(face)) for face in distinct[:4])
-    return shown + (f"; and on {len(distinct) - 4} more faces" if len(distinct) > 4 else "")
 
 
 _UNDEFINED = "The equations are undefined and have no limit {}, so no equilibrium is listed there."
@@ -152,7 +135,7 @@ def _limits_agree(
     faces: Faces, face: Face, balances: Sequence[sp.Expr], equations: Sequence[sp.Expr], findings: _Findings
 ) -> bool:
     """On a face where something divides by zero: whether `equations` are the limits of the model's own."""
-    probe = {x: fmpq(31 + 7 * k, 97) if x in face else ZERO for k, x in enumerate(faces.system.state)}
+    probe = faces.probe(face)
     limits = [limit_on_face(balance, probe, faces.constants) for balance in balances]
     if any(map(math.isnan, limits)):
         findings.note(_UNDEFINED, face)
@@ -184,7 +167,7 @@ def _classified(
         item = classify(faces.system, faces.field, faces.constants, location)
         point = dict(zip(faces.system.state, location.enclosed, strict=True))
         absent = [change for x, change in zip(point, faces.field, strict=True) if x not in face]
-        if (item.shape and not faces.has_powers) or all(vanishes(change, point) for change in absent):
+        if (item.proved and not faces.has_powers) or all(vanishes(change, point) for change in absent):
             kept.append((item, location))
         else:
             findings.note(_UNDEFINED, face)

@@ -1,6 +1,7 @@
 """Shrinks equations that are not algebraic, by solving those that are linear in some variable."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import sympy as sp
@@ -41,27 +42,52 @@ def strict_sign(expression: sp.Expr, constants: Mapping[sp.Symbol, Scalar]) -> i
     return 0
 
 
-def _linear_parts(expression: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
+def linear_parts(expression: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
     """(a, b) such that the expression is a·x + b, if its shape shows that."""
     if expression == x:
         return sp.S.One, sp.S.Zero
     if not expression.has(x):
         return sp.S.Zero, expression
     if expression.is_Add:
-        parts = [part for term in expression.args if (part := _linear_parts(term, x))]
+        parts = [part for term in expression.args if (part := linear_parts(term, x))]
         if len(parts) == len(expression.args):
             return sp.Add(*(a for a, _ in parts)), sp.Add(*(b for _, b in parts))
     if expression.is_Mul:
         factor, rest = expression.as_independent(x, as_Add=False)
-        if not rest.is_Mul and (inner := _linear_parts(rest, x)):
+        if not rest.is_Mul and (inner := linear_parts(rest, x)):
             return factor * inner[0], factor * inner[1]
     return None
 
 
-def _without_signed_factors(equation: sp.Expr, constants: Mapping[sp.Symbol, Scalar]) -> sp.Expr:
+def without_signed_factors(equation: sp.Expr, sign: Callable[[sp.Expr], int]) -> sp.Expr:
     factors = sp.Mul.make_args(sp.factor_terms(equation))
-    kept = [factor for factor in factors if not strict_sign(factor, constants)]
+    kept = [factor for factor in factors if not sign(factor)]
     return equation if len(kept) == len(factors) else sp.Mul(*kept)
+
+
+def long_exponents(equations: Sequence[sp.Expr]) -> set[sp.Expr]:
+    """Powers such as x^0.1234567. Given a number for x, sympy would try to simplify the root, for a very long time."""
+    powers = {power for equation in equations for power in equation.atoms(sp.Pow)}
+    return {
+        power
+        for power in powers
+        if power.exp.is_Rational and max(abs(power.exp.p), power.exp.q) > 100 and power.exp.q > 1
+    }
+
+
+def with_named_exponents(
+    equations: Sequence[sp.Expr], constants: Mapping[sp.Symbol, Scalar]
+) -> tuple[list[sp.Expr], dict[sp.Symbol, Scalar]]:
+    """The same equations, with each long exponent as a further constant."""
+    awkward = long_exponents(equations)
+    names = {power.exp: sp.Dummy(real=True) for power in awkward}
+
+    def named(expression: sp.Expr) -> sp.Expr:
+        if expression in awkward:
+            return named(expression.base) ** names[expression.exp]
+        return expression.func(*map(named, expression.args)) if awkward and expression.args else expression
+
+    return list(map(named, equations)), {**constants, **{name: fmpq(e.p, e.q) for e, name in names.items()}}
 
 
 def reduced(
@@ -75,14 +101,16 @@ def reduced(
     }
     system = Reduced([equation.xreplace(whole) for equation in equations], list(variables), [])
     while True:
-        system.equations[:] = [_without_signed_factors(e, constants) for e in system.equations if e != 0]
+        system.equations[:] = [
+            without_signed_factors(e, partial(strict_sign, constants=constants)) for e in system.equations if e != 0
+        ]
         if any(strict_sign(equation, constants) for equation in system.equations):
             return None
         options = [
             (sp.count_ops(value := -parts[1] / parts[0]), j, k, value)
             for j, equation in enumerate(system.equations)
             for k, x in enumerate(system.variables)
-            if (parts := _linear_parts(equation, x)) and strict_sign(parts[0], constants)
+            if (parts := linear_parts(equation, x)) and strict_sign(parts[0], constants)
         ]
         if not options or min(options)[0] > _MAX_OPERATIONS:
             return system

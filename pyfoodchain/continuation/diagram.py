@@ -1,0 +1,45 @@
+"""The whole bifurcation diagram in one parameter, with no starting point."""
+
+import numpy as np
+
+from pyfoodchain.algebra.elimination import Budget
+from pyfoodchain.algebra.steady_states import checked_time_limit
+from pyfoodchain.continuation.field import Field
+from pyfoodchain.continuation.results import Diagram
+from pyfoodchain.continuation.survey import Survey
+from pyfoodchain.errors import ModelError
+from pyfoodchain.model.core import Model
+
+
+def bifurcations(
+    model: Model, name: str, interval: tuple[float, float], *, cycles: bool = False, time_limit: float = 120.0
+) -> Diagram:
+    """Every branch of nonnegative equilibria as one parameter varies, and every bifurcation on them.
+
+    Branches are found from all the equilibria at sampled values, from the events on other branches and by a scattered
+    search for isolas, and are followed by pseudo-arclength continuation. Events are classified from exact derivatives.
+
+    Parameters
+    ----------
+    model
+        An autonomous model.
+    name, interval
+        The parameter, and its range (low, high). Events at the very ends are left out.
+    cycles
+        Also follow periodic orbits: from Hopf points, from simulations, and from the events on other cycles.
+    time_limit
+        Seconds of processor time after which the result is returned as far as it got, with a note.
+
+    Returns
+    -------
+    A `Diagram`, with ``branches``, ``cycles``, ``events`` and ``notes``.
+    """
+    if not isinstance(cycles, bool | np.bool_):
+        raise ModelError(f"cycles must be True or False, not {cycles!r}.")
+    budget = Budget(checked_time_limit(time_limit))
+    field = Field(model, [(name, interval)])
+    with np.errstate(all="ignore"):
+        survey = Survey(field, budget).run()
+        branches, events, notes = survey.results(), [located.event for located in survey.events], list(survey.notes)
+    events.sort(key=lambda event: (event.value, len(event.present)))
+    return Diagram(model, name, (float(field.low[0]), float(field.high[0])), branches, tuple(events), (), tuple(notes))

@@ -1,0 +1,230 @@
+"""The search for every branch of equilibria in one parameter, and the events on them."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyfoodchain.algebra.elimination import Budget
+from pyfoodchain.algebra.steady_states import equilibria
+from pyfoodchain.continuation.branches import BOUNDARY, INFINITY, SINGULAR, STEP_LIMIT, Followed, follow
+from pyfoodchain.continuation.events import classify, make_event
+from pyfoodchain.continuation.field import FaceEquations, Field, Floats, Mask
+from pyfoodchain.continuation.paths import correct
+from pyfoodchain.continuation.results import Branch, Event
+from pyfoodchain.continuation.seeds import scattered_equilibria
+from pyfoodchain.continuation.tables import named
+
+# Shares of the range, chosen to miss round values, at which models tend to be degenerate.
+_FIRST_SAMPLES = (0.0731, 0.5172, 0.9419)
+_MORE_SAMPLES = 12
+# Seconds that one sample may spend on proving its list of equilibria complete.
+_PROOF_TIME = 0.15
+_SAME_EVENT = 2e-8
+_SAME_DEGENERATE_EVENT = 1e-4
+_SCATTERED_TRIES = 12
+
+_ENDINGS = {
+    BOUNDARY: ("reaches the boundary", "no simple invasion happens there"),
+    INFINITY: ("runs off to infinity", "the state shown is the last one computed"),
+    SINGULAR: ("ends", "the equations are singular or undefined there"),
+}
+
+
+@dataclass
+class Located:
+    """An event, with the branch on which it was found."""
+
+    event: Event
+    branch: Followed
+
+    @property
+    def point(self) -> Floats:
+        return np.append(self.event.state, self.event.value)
+
+
+class Survey:
+    """Branches come from the equilibria at sampled values, from the events on known branches, and from a scatter."""
+
+    def __init__(self, field: Field, budget: Budget) -> None:
+        self.field, self.budget = field, budget
+        self.branches: list[Followed] = []
+        self.marks: list[dict[float, Floats]] = []
+        self.events: list[Located] = []
+        self.notes: dict[str, None] = {}
+        self.sampled: list[float] = []
+        self.sizes = np.empty((0, field.size))
+        self.typical = np.ones(field.size + 1)
+        self._switched = 0
+
+    def run(self) -> "Survey":
+        self._sample(list(_FIRST_SAMPLES))
+        self._scatter()
+        for _ in range(_MORE_SAMPLES):
+            if (fraction := self._widest_unsampled_gap()) is None or self.budget.left <= 0:
+                break
+            self._sample([fraction])
+        for branch, marks in zip(self.branches, self.marks, strict=True):
+            self._explain_end(branch, marks, 0)
+            self._explain_end(branch, marks, -1)
+        if self.budget.left <= 0:
+            self.notes["The time limit ran out, so branches may be missing. Raise time_limit."] = None
+        return self
+
+    def results(self) -> tuple[Branch, ...]:
+        found = [branch.result(marks) for branch, marks in zip(self.branches, self.marks, strict=True)]
+        order = self.field.model.species.index
+        return tuple(sorted(found, key=lambda b: (len(b.present), list(map(order, b.present)), b.values.min())))
+
+    def _sample(self, fractions: list[float]) -> None:
+        field, seeds = self.field, []
+        for fraction in fractions:
+            self.sampled.append(fraction)
+            value = self._short_decimal(fraction)
+            for item in equilibria(field.model_at(value), time_limit=_PROOF_TIME):
+                if item.dimension:
+                    self._note_left_out(item.present, "equilibria are not isolated")
+                else:
+                    seeds.append(np.append(item.state, value))
+        self.sizes = np.vstack([self.sizes, *(seed[:-1] for seed in seeds)])
+        start = np.ones(field.size) if field.model.start is None else np.abs(field.model.start)
+        sizes = [
+            np.exp(np.log(column[column > 0]).mean()) if column.any() else fallback or 1.0
+            for column, fallback in zip(self.sizes.T, start, strict=True)
+        ]
+        self.typical = np.append(sizes, field.axes.scale)
+        for seed in seeds:
+            face = field.face_of(seed)
+            if not self._add(face, seed):
+                self._note_left_out(field.species_on(face), "equilibria include a multiple root")
+        self._switch_branches()
+
+    def _short_decimal(self, fraction: float) -> Floats:
+        """A value near that share of the range. Exact algebra is faster on few digits."""
+        value = self.field.at_fraction(fraction)
+        for digits in range(4, 17):
+            short = np.array([float(f"{value[0]:.{digits}g}")])
+            if abs(self.field.fraction(short)[0] - fraction) < min(1e-4, self._clearance(fraction) / 4):
+                return short
+        return value
+
+    def _event_fractions(self) -> Floats:
+        return self.field.fraction(np.array([located.event.value for located in self.events]))
+
+    def _clearance(self, fraction: float) -> float:
+        return float(np.abs(self._event_fractions() - fraction).min(initial=min(fraction, 1 - fraction)))
+
+    def _widest_unsampled_gap(self) -> float | None:
+        """The number of equilibria is checked once between each two events that may change it."""
+        changing = np.array([located.event.kind != "hopf" for located in self.events], dtype=bool)
+        cuts = np.sort([0.0, *self._event_fractions()[changing], 1.0])
+        gaps = [(b - a, a) for a, b in itertools.pairwise(cuts) if not any(a < x < b for x in self.sampled)]
+        width, left = max(gaps, default=(0.0, 0.0))
+        return left + 0.4817 * width if width > 1e-7 else None
+
+    def _note_left_out(self, present: tuple[str, ...], cause: str) -> None:
+        self.notes[f"For a range of values {named(present, cause)}. Those are left out."] = None
+
+    def _on(self, face: Mask) -> list[Followed]:
+        return [branch for branch in self.branches if (branch.equations.face == face).all()]
+
+    def _is_known(self, face: Mask, point: Floats) -> bool:
+        return any(branch.path.holds(branch.equations.coordinates(point)) for branch in self._on(face))
+
+    def _add(self, face: Mask, point: Floats) -> bool:
+        """Follow the branch through a point unless it is known. False if there is no regular branch."""
+        if self._is_known(face, point) or self.budget.left <= 0:
+            return True
+        typical = self.typical[:-1]
+        scale = 0.3 * np.where(point[:-1] > 0, np.minimum(typical, 100 * point[:-1]), typical)
+        branch = follow(self.field, face, point, scale)
+        if branch is None:
+            return False
+        if all(self._is_known(face, branch.point_at(share * branch.path.places[-1])) for share in (0.13, 0.47, 0.89)):
+            return True
+        self.branches.append(branch)
+        self.marks.append({})
+        if STEP_LIMIT in branch.ends:
+            self.notes[f"A branch of {named(self.field.species_on(face), 'equilibria')} was {STEP_LIMIT}."] = None
+        zeros = branch.zeros()
+        while zeros:
+            together = [zero for zero in zeros if zero.place - zeros[0].place < _SAME_EVENT]
+            zeros = zeros[len(together) :]
+            best = max(together, key=lambda zero: zero.crosses)
+            found = branch.point_at(best.place)
+            if self._inside(found[-1]):
+                event = classify(branch, found, {zero.test for zero in together}, best.crosses, self.typical)
+                self.marks[-1][best.place] = self._record(Located(event, branch)).point
+        return True
+
+    def _inside(self, value: float) -> bool:
+        return bool(abs(self.field.fraction(np.array([value]))[0] - 0.5) < 0.5 - 1e-9)
+
+    def _distances(self, point: Floats) -> Floats:
+        others = np.array([located.point for located in self.events]).reshape(-1, len(point))
+        return (np.abs(others - point) / np.hypot(point, self.typical)).max(axis=1)
+
+    def _record(self, new: Located) -> Located:
+        for k in np.flatnonzero((distances := self._distances(new.point)) < _SAME_DEGENERATE_EVENT):
+            old = self.events[k]
+            if distances[k] < _SAME_EVENT or "degenerate" in (old.event.kind, new.event.kind):
+                # The smaller face sees an invasion for what it is.
+                if _rank(new) < _rank(old):
+                    self.events[k] = new
+                return self.events[k]
+        self.events.append(new)
+        return new
+
+    def _switch_branches(self) -> None:
+        """Follow the branch that leaves each invasion point, and those that leave it in turn."""
+        while self._switched < len(self.events):
+            located = self.events[self._switched]
+            self._switched += 1
+            event = located.event
+            if event.sotomayor is None or event.kind not in ("transcritical", "pitchfork"):
+                continue
+            direction = np.append(event.sotomayor.right, 0.0)
+            direction /= (np.abs(direction) / np.hypot(located.point, self.typical)).max()
+            guess = located.point + 0.003 * direction
+            face = located.branch.equations.face | np.isin(self.field.model.species, event.invaders)
+            face = face | self.field.face_of(np.where(np.append(face, True), guess, 0.0))
+            equations = FaceEquations(self.field, face, 0.3 * self.typical[:-1])
+            normal = equations.coordinates(guess) - equations.coordinates(located.point)
+            found = correct(equations, equations.coordinates(guess), normal / np.linalg.norm(normal))
+            if (
+                found is not None
+                and (found[0][:-1] > 0).all()
+                and self._inside((seed := equations.points(found[0]))[-1])
+            ):
+                self._add(face, seed)
+
+    def _scatter(self) -> None:
+        faces = [branch.equations.face for branch in self.branches]
+        for face, points in scattered_equilibria(self.field, self.typical[:-1], faces):
+            checked = 0
+            for _ in range(_SCATTERED_TRIES):
+                for branch in self._on(face)[checked:]:
+                    points = points[branch.path.nearest(branch.equations.coordinates(points))[1] > 1e-3]
+                    checked += 1
+                if not len(points):
+                    break
+                self._add(face, points[0])
+                points = points[1:]
+        self._switch_branches()
+
+    def _explain_end(self, branch: Followed, marks: dict[float, Floats], side: int) -> None:
+        """An equilibrium that vanishes within the range does so at an event, if only a degenerate one."""
+        point, end = branch.end_point(side), branch.ends[side]
+        if end not in _ENDINGS or not self._inside(point[-1]):
+            return
+        distances = self._distances(point)
+        if len(distances) and distances.min() < (1e-3 if end == BOUNDARY else _SAME_DEGENERATE_EVENT):
+            marks[branch.path.places[side]] = self.events[distances.argmin()].point
+        elif not branch.vertical:
+            verb, reason = _ENDINGS[end]
+            where = named(self.field.species_on(branch.equations.face), "equilibrium")
+            self.events.append(Located(make_event(self.field, point, "", f"{where} {verb}", reason), branch))
+
+
+def _rank(located: Located) -> tuple[int, bool]:
+    return int(located.branch.equations.face.sum()), located.branch.vertical

@@ -23,7 +23,7 @@ class Ring:
         self.signs = {symbol: -1 if likely_sign(value) < 0 else 1 for symbol, value in constants.items()}
         self.generators = [*variables, *(sign * symbol for symbol, sign in self.signs.items())]
         context = fmpq_mpoly_ctx.get(("v", max(1, len(self.generators))), "lex")
-        self.rules = Ratios(context, len(variables))
+        self.rules = Ratios(context, len(variables), max_terms=_MAX_TERMS)
         self.leaves = self.rules.leaves([*variables, *constants])
         for symbol, sign in self.signs.items():
             self.leaves[symbol] = Ratio(self.leaves[symbol].top * sign, self.rules.one)

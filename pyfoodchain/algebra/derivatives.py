@@ -142,6 +142,8 @@ class Gradients:
         return Jet(left.value + right.value, _summed(left.slopes, right.slopes))
 
     def multiply(self, left: Jet, right: Jet) -> Jet:
+        if left.slopes == {} and right.slopes is not None:
+            return Jet(left.value * right.value, _scaled(right.slopes, left.value))
         # A smooth factor that vanishes makes the product differentiable, as in x·sqrt(x).
         for one, other in ((left, right), (right, left)):
             if one.slopes is not None and is_zero(one.value):

@@ -17,6 +17,7 @@ from pyfoodchain.errors import ModelError
 # A call into flint cannot be interrupted, so sizes are checked before each: terms times bits, and total degree.
 _MAX_SIZE = 3_000_000
 _MAX_DEGREE = 400
+_FACTORED_TERMS = 40
 _MAX_PRODUCT_WORK = 400_000_000
 
 
@@ -52,7 +53,9 @@ class Triangle(NamedTuple):
 
 
 def _bits(polynomial: fmpq_mpoly) -> int:
-    return max((coefficient.height_bits() for coefficient in polynomial.coeffs()), default=0)
+    """The size of the coefficients, estimated from a few of them."""
+    count = len(polynomial)
+    return max((polynomial.coefficient(k).height_bits() for k in range(0, count, count // 8 + 1)), default=0)
 
 
 def checked(polynomial: fmpq_mpoly) -> fmpq_mpoly:
@@ -84,7 +87,9 @@ def _by_degree(left: fmpq_mpoly, right: fmpq_mpoly, variable: int) -> list[fmpq_
 
 def has_one_sign(polynomial: fmpq_mpoly) -> bool:
     """True if all coefficients share a sign, so that there is no positive zero."""
-    return len({coefficient > 0 for coefficient in polynomial.coeffs()}) == 1
+    signs = (polynomial.coefficient(k) > 0 for k in range(len(polynomial)))
+    first = next(signs, None)
+    return first is not None and all(sign == first for sign in signs)
 
 
 def vanishing_factors(polynomial: fmpq_mpoly) -> list[fmpq_mpoly]:
@@ -172,11 +177,16 @@ class _Case(NamedTuple):
     variable: int | None
 
 
+def _excluded(factor: fmpq_mpoly, nonzero: Sequence[fmpq_mpoly]) -> bool:
+    """Whether `factor` divides one of `nonzero`, of which only the short ones have been factored."""
+    return any(factor.gcd(p) == factor if len(p) > _FACTORED_TERMS else p == factor for p in nonzero)
+
+
 def _factor_cases(case: _Case, unknowns: int | None) -> Iterator[_Case]:
     """A case for each factor of the smallest equation not yet factored."""
     first, *rest = sorted(case.raw, key=len)
     case = case._replace(raw=tuple(rest))
-    factors = [] if first.is_zero() else [f for f in vanishing_factors(first) if f not in case.nonzero]
+    factors = [] if first.is_zero() else [f for f in vanishing_factors(first) if not _excluded(f, case.nonzero)]
     if first.is_zero() or any(factor in case.irreducible for factor in factors):
         yield case
         return
@@ -201,7 +211,7 @@ def _division_cases(case: _Case, unknowns: int) -> Iterator[_Case]:
     free = tuple(p for p in case.irreducible if not p.degrees()[k])
     power = divisor.context().gen(k) ** divisor.degrees()[k]
     lead = divisor // power
-    risky = [factor for factor in vanishing_factors(lead) if factor not in case.nonzero]
+    risky = [factor for factor in vanishing_factors(lead) if not _excluded(factor, case.nonzero)]
     if risky:
         yield _Case((lead, divisor - lead * power), (*free, *others), case.nonzero, case.steps, None)
     if any(factor in free for factor in risky):
@@ -216,7 +226,8 @@ def _division_cases(case: _Case, unknowns: int) -> Iterator[_Case]:
         images = [remainder(p, divisor, k) for p in (*nonzero, power) if p.degrees()[k] and len(p) < 30]
         if any(image.is_zero() for image in images):
             return
-        new = [factor for image in images for factor in vanishing_factors(image) if factor not in nonzero]
+        parts = ([image] if len(image) > _FACTORED_TERMS else vanishing_factors(image) for image in images)
+        new = [factor for part in parts for factor in part if factor not in nonzero]
         if any(factor in free for factor in new):
             return
         nonzero = (*nonzero, *new)

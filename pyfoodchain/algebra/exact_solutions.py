@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise, product
 
 import sympy as sp
-from flint import fmpq, fmpq_mpoly, fmpq_poly
+from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_poly
 
 from pyfoodchain.algebra.algebraic_points import AlgebraicPoint, polynomial_value, positive_points
 from pyfoodchain.algebra.elimination import (
@@ -122,6 +122,23 @@ def _cell_samples(
             yield {**values, k: _short_rational(last + step / 2, last + 3 * step / 2)}
 
 
+def _linear_solution(equations: Sequence[fmpq_mpoly], unknowns: int) -> list[fmpq] | None:
+    """The one solution of a regular linear system, as on each face of a Lotka-Volterra model. None for any other."""
+    if len(equations) != unknowns or any(equation.total_degree() != 1 for equation in equations):
+        return None
+    matrix, right = fmpq_mat(unknowns, unknowns), fmpq_mat(unknowns, 1)
+    for row, equation in enumerate(equations):
+        for powers, coefficient in equation.terms():
+            if any(powers):
+                matrix[row, powers.index(1)] = coefficient
+            else:
+                right[row, 0] = -coefficient
+    try:
+        return list(matrix.solve(right).entries()) if unknowns else []
+    except ZeroDivisionError:
+        return None
+
+
 def _solve(
     system: PolynomialSystem,
     equations: Sequence[fmpq_mpoly],
@@ -129,6 +146,12 @@ def _solve(
     unknowns: int,
     budget: Budget,
 ) -> Iterator[AlgebraicPoint | Family]:
+    if (values := _linear_solution(equations, unknowns)) is not None:
+        if min(values, default=ONE) > 0:
+            yield from positive_points(
+                Triangle((), tuple(nonzero)), dict(enumerate(values)), system.nonnegative, budget
+            )
+        return
     for triangle in triangles(equations, nonzero, unknowns, budget):
         free = sorted(set(range(unknowns)) - {k for k, _ in triangle.steps})
         if not free:

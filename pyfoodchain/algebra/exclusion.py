@@ -71,7 +71,7 @@ class Exclusion:
         values = self._over(self._values, low, high)
         keep = ~((values.low[:, : self.count] > 0).any(axis=1) | (values.high[:, : self.count] < 0).any(axis=1))
         keep &= ~(values.high[:, self.count :] <= 0).any(axis=1)
-        outer = keep & ((low == 0) | (high == np.inf)).any(axis=1)
+        outer = keep & ((low < 1e-4 * self.scales) | (high > 1e4 * self.scales)).any(axis=1)
         if outer.any():
             keep[outer] = self._signs_allow_solution(low[outer], high[outer])
         narrow = keep & (high < 3 * low).all(axis=1)

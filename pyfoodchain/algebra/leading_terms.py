@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
+from flint import fmpq
 from sympy.codegen.cfunctions import expm1, log1p
 
 from pyfoodchain.algebra import intervals
 from pyfoodchain.algebra.intervals import Enclosure, Floats, Interval
 from pyfoodchain.algebra.scalars import Scalar, double_ends
 
+# Powers are whole multiples of one over this, so that doubles add them exactly.
+_STEPS = 21 * 10**9
 _U, _V = sp.symbols("u v", real=True)
 # Functions g with g(0) = 0, and their slopes: g(u) is u times a slope between 0 and u.
 _THROUGH_ZERO = {
@@ -25,11 +28,15 @@ _THROUGH_ZERO = {
 
 
 class Term(NamedTuple):
-    """`powers` has the shape (boxes, variables). `sign` is 1 or -1 where the value is known not to vanish, else 0."""
+    """`powers` has the shape (boxes, variables) and counts in steps of 1/_STEPS.
+
+    `sign` is 1 or -1 where the value is known not to vanish, else 0. `exact` is the value of a rational constant.
+    """
 
     powers: Floats
     factor: Interval
     sign: Any
+    exact: fmpq | None = None
 
 
 def without_cancellation(expression: sp.Expr) -> sp.Expr:
@@ -74,7 +81,7 @@ class LeadingTerms:
     def variable(self, k: int) -> Term:
         extreme = self.small[:, k] | self.large[:, k]
         factor = np.where(extreme, 1.0, self.low[:, k]), np.where(extreme, 1.0, self.high[:, k])
-        return Term(extreme[:, None] * np.eye(self.low.shape[1])[k], factor, 1)
+        return Term(_STEPS * extreme[:, None] * np.eye(self.low.shape[1])[k], factor, 1)
 
     def _term(self, powers: Floats, factor: Interval, sign: Any = 0) -> Term:
         return Term(powers, factor, np.where(factor[0] > 0, 1, np.where(factor[1] < 0, -1, sign)))
@@ -84,24 +91,30 @@ class LeadingTerms:
         extra = term.powers - powers
         if not extra.any():
             return term.factor
-        low, high = (np.where(extra == 0, 1.0, end) for end in _range(_U**_V, (self.low, self.high), (extra, extra)))
+        exponent = np.nextafter(extra / _STEPS, -np.inf), np.nextafter(extra / _STEPS, np.inf)
+        low, high = (np.where(extra == 0, 1.0, end) for end in _range(_U**_V, (self.low, self.high), exponent))
         # A range that reaches 0 or infinity does so exactly.
         low = np.where((self.small & (extra > 0)) | (self.large & (extra < 0)), 0.0, low)
         return reduce(intervals.multiply, zip(low.T, high.T, strict=True), term.factor)
 
     def constant(self, value: Scalar) -> Term:
         low, high = double_ends(value)
-        return self._term(self.flat, (np.float64(low), np.float64(high)))
+        term = self._term(self.flat, (np.float64(low), np.float64(high)))
+        return term._replace(exact=value if isinstance(value, fmpq) else None)
 
     def _common(self, left: Term, right: Term) -> tuple[Floats, Interval, Interval]:
         powers = np.where(self.small, np.minimum(left.powers, right.powers), np.maximum(left.powers, right.powers))
         return powers, self._factor(left, powers), self._factor(right, powers)
 
     def add(self, left: Term, right: Term) -> Term:
+        if left.exact is not None and right.exact is not None:
+            return self.constant(left.exact + right.exact)
         powers, first, second = self._common(left, right)
         return self._term(powers, intervals.add(first, second), np.where(left.sign == right.sign, left.sign, 0))
 
     def multiply(self, left: Term, right: Term) -> Term:
+        if left.exact is not None and right.exact is not None:
+            return self.constant(left.exact * right.exact)
         factor = intervals.multiply(left.factor, right.factor)
         return self._term(left.powers + right.powers, factor, left.sign * right.sign)
 
@@ -113,13 +126,20 @@ class LeadingTerms:
         return _chosen(order > 0, left, _chosen(order < 0, right, unordered))
 
     def power(self, base: Term, exponent: Term) -> Term:
-        low, high = self._factor(exponent, self.flat)
-        positive = np.where(base.sign > 0, 1, 0)
-        # Only powers that doubles hold exactly, with room to spare, can stay in the monomial.
-        if np.ndim(low) or low != high or abs(low) > 1000 or low * 16 % 1:
-            return self._term(self.flat, _range(_U**_V, self._factor(base, self.flat), (low, high)), positive)
-        factor = _range(_U ** sp.Rational(int(low * 16), 16), base.factor)
-        return self._term(base.powers * low, factor, positive if low % 1 else base.sign ** int(2 - low % 2))
+        positive, value = np.where(base.sign > 0, 1, 0), exponent.exact
+        if value == -1 and base.exact:
+            return self.constant(1 / base.exact)
+        if value is not None and value.q <= _STEPS and abs(value) < 1000:
+            top, bottom = int(value.p), int(value.q)
+            powers = base.powers / bottom * top
+            if not (base.powers % bottom).any() and np.abs(powers).max() < 1000 * _STEPS:
+                if bottom == 1:
+                    return self._term(powers, _range(_U**top, base.factor), base.sign ** (2 - top % 2))
+                return self._term(powers, _range(_U**_V, base.factor, exponent.factor), positive)
+        low, high = _range(_U**_V, ends := self._factor(base, self.flat), self._factor(exponent, self.flat))
+        # A negative base is allowed if the exponent is whole, and then nothing is known.
+        unknown = (ends[0] < 0) & (value is None or value.q == 1)
+        return self._term(self.flat, (np.where(unknown, -np.inf, low), np.where(unknown, np.inf, high)), positive)
 
     def call(self, name: str, argument: Term) -> Term:
         low, high = self._factor(argument, self.flat)

@@ -12,7 +12,7 @@ from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from pyfoodchain.algebra.derivatives import evaluate
 from pyfoodchain.algebra.elimination import Budget, checked, has_one_sign, product
-from pyfoodchain.algebra.scalars import ONE, Scalar
+from pyfoodchain.algebra.scalars import ONE, Scalar, TooCostly
 
 _MAX_ROOT_INDEX = 20
 _MAX_EXPONENT = 60
@@ -41,7 +41,10 @@ class PolynomialSystem:
 class Ratios:
     """The arithmetic of rational functions. At each fork it takes the next of `choices`, and then the first branch."""
 
-    def __init__(self, context: fmpq_mpoly_ctx, variables: int, choices: Sequence[bool] = ()) -> None:
+    def __init__(
+        self, context: fmpq_mpoly_ctx, variables: int, choices: Sequence[bool] = (), max_terms: int = 50_000
+    ) -> None:
+        self.max_terms = max_terms
         self.system, self.variables = PolynomialSystem(context), variables
         self.one = context.constant(1)
         self.choices, self.forks = list(choices), 0
@@ -61,6 +64,8 @@ class Ratios:
         return Ratio(self.one * value, self.one)
 
     def _lowest_terms(self, top: fmpq_mpoly, bottom: fmpq_mpoly) -> Ratio:
+        if len(top) + len(bottom) > self.max_terms:
+            raise TooCostly
         if bottom.is_constant():
             return Ratio(top / bottom, self.one)
         common = checked(top).gcd(checked(bottom))
@@ -73,6 +78,8 @@ class Ratios:
         return self._lowest_terms(top, product(left.bottom, right.bottom))
 
     def multiply(self, left: Ratio, right: Ratio) -> Ratio:
+        if len(left.top) == 1 and left.bottom.is_one() and right.bottom.is_one():
+            return Ratio(left.top * right.top, self.one)
         return self._lowest_terms(product(left.top, right.top), product(left.bottom, right.bottom))
 
     def power(self, base: Ratio, exponent: Ratio) -> Ratio:

@@ -1,12 +1,13 @@
 """Where the eigenvalues of a matrix lie, from signs alone. Polynomials are lists, highest power first."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
 from flint import arb, arb_mat, fmpq, fmpq_mat
 
-from pyfoodchain.algebra.scalars import ONE, ZERO, Scalar, Sign
+from pyfoodchain.algebra.scalars import ONE, ZERO, Scalar, Sign, Undecided, ball, proved_sign
 
 Polynomial = list[Scalar]
 
@@ -83,6 +84,13 @@ def _real_root_count(polynomial: Polynomial, sign: Sign) -> int:
 
 def count_roots(polynomial: Polynomial, sign: Sign) -> RootCounts:
     """The Routh-Hurwitz theorem in Sturm's form, which also covers roots on the imaginary axis."""
+    if len(polynomial) == 2:
+        side = sign(polynomial[0]) * sign(polynomial[1])
+        return RootCounts(int(side < 0), int(side == 0), int(side == 0), 1)
+    if not all(isinstance(coefficient, arb) for coefficient in polynomial):
+        # Exact remainders grow long, and balls nearly always decide.
+        with suppress(Undecided):
+            return count_roots([ball(coefficient) for coefficient in polynomial], proved_sign)
     nonzero = trimmed(polynomial[::-1], sign)[::-1]
     zero = len(polynomial) - len(nonzero)
     # p(iω), up to a constant, has these real and imaginary parts.

@@ -5,14 +5,14 @@ from typing import Any as _Any
 
 from pyfoodchain import catalog
 from pyfoodchain._version import __version__
+from pyfoodchain.dynamics.simulation import simulate
+from pyfoodchain.dynamics.spectra import lyapunov
+from pyfoodchain.ensemble.sweeps import sweep
 from pyfoodchain.errors import BackendUnavailable, FailedRunsWarning, ModelError
 from pyfoodchain.model.core import Model
 from pyfoodchain.model.files import load
 
 _LAZY = {
-    "simulate": "dynamics.simulation",
-    "sweep": "ensemble.sweeps",
-    "lyapunov": "dynamics.spectra",
     "outcome": "dynamics.outcomes",
     "attractors": "ensemble.attractor_search",
     "basins": "ensemble.basin_maps",
@@ -27,7 +27,18 @@ _LAZY = {
     "report": "reporting.writing",
 }
 
-__all__ = ["BackendUnavailable", "FailedRunsWarning", "Model", "ModelError", "__version__", "catalog", "load"]
+__all__ = [
+    "BackendUnavailable",
+    "FailedRunsWarning",
+    "Model",
+    "ModelError",
+    "__version__",
+    "catalog",
+    "load",
+    "lyapunov",
+    "simulate",
+    "sweep",
+]
 
 
 def __getattr__(name: str) -> _Any:

@@ -12,14 +12,15 @@ Error control
 The error of each step is held to rtol times:
 
 - a population's density; while it is packed as a logarithm u, the error in u is held to rtol·(1 + |u|/1000);
-- the size of a pool (`System.is_pool`), down to 1e-100 of the largest value it has had;
-- for any other variable, and for a pool that is zero, has been negative or forces the step below 1e-11·t,
-  its size plus a thousandth of the largest size it has had.
+- the size of a pool (`System.is_pool`), down to 1e-100 of the largest value in the start;
+- for any other variable, and for a pool that has been negative or forces the step below 1e-11·t, its size plus a
+  thousandth of the largest size it has had, plus 1e-9 of the largest value in the start.
 
 A population whose rate is infinite at zero (herd behaviour, sqrt(x)) can reach zero in finite time, and is absent
 from then on.
 """
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -139,10 +140,17 @@ class Engine(Protocol):
         """``status``, ``steps``, ``reached`` and ``trajectory`` (rounded to doubles, packed) as for a batch of one."""
 
 
+def available_threads() -> int:
+    """The cores that this process may use; on a cluster, those of its job."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def densities(system: System, packed: Floats, axis: int = -1) -> Floats:
-    """Unpack values whose `axis` runs over the variables."""
+    """Unpack values whose `axis` runs over the variables. A present population gets at least the smallest double."""
+    rare, values = _is_logarithm(system, packed, axis), packed.copy()
     with np.errstate(under="ignore"):
-        return np.exp(packed, out=packed.copy(), where=_is_logarithm(system, packed, axis))
+        values[rare] = np.maximum(np.exp(packed[rare]), 5e-324)
+    return values
 
 
 def logarithms(system: System, packed: Floats, axis: int = -1) -> Floats:

@@ -1,0 +1,132 @@
+"""Lyapunov spectra, from the stretching of tangent vectors that an engine records."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pyfoodchain.dynamics.datasets import provenance, status_attributes, warn_of_failures
+from pyfoodchain.dynamics.settings import Solver, read_starts, read_window, whole_number
+from pyfoodchain.engines.interface import (
+    DEFAULT_MAX_STEPS,
+    DEFAULT_RTOL,
+    REBOUND,
+    STRETCH_BLOCKS,
+    Arrays,
+    Batch,
+    Engine,
+    Floats,
+    Progress,
+    logarithms,
+)
+from pyfoodchain.model.core import Model, parameter_array, system_of
+
+_TAPER = STRETCH_BLOCKS // 8
+_BATCH = STRETCH_BLOCKS // 16
+
+
+def lyapunov(
+    model: Model,
+    start: Any = None,
+    t: Any = None,
+    transient: float = 0,
+    *,
+    exponents: int | None = None,
+    rtol: float = DEFAULT_RTOL,
+    method: str = "auto",
+    backend: str = "auto",
+    max_steps: int = DEFAULT_MAX_STEPS,
+) -> xr.Dataset:
+    """The Lyapunov spectrum over the time from `transient` to `t`: numerical evidence, with standard errors.
+
+    Parameters
+    ----------
+    exponents
+        How many of the largest to find; by default all. The other arguments are those of `simulate`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``lyapunov(exponent)`` in falling order, its standard error ``lyapunov_error``, the running estimate
+        ``lyapunov_history(time, exponent)``, ``kaplan_yorke`` (NaN if too few exponents were asked for) and ``status``.
+    """
+    system, solver = system_of(model), Solver(rtol, method, backend, max_steps)
+    starts, window, count = read_starts(model, start), read_window(t, transient), exponent_count(model, exponents)
+    engine = solver.engine(len(np.atleast_2d(starts)))
+    batch = solver.batch(system, parameter_array(model), starts, window.end, window.transient, exponents=count)
+    result = spectra(engine, batch)
+    leading, pick = (("start",), slice(None)) if starts.ndim == 2 else ((), 0)
+    dimensions = {
+        "lyapunov": ("exponent",),
+        "lyapunov_error": ("exponent",),
+        "lyapunov_history": ("time", "exponent"),
+        "kaplan_yorke": (),
+    }
+    variables: dict[str, Any] = {name: ((*leading, *dims), result[name][pick]) for name, dims in dimensions.items()}
+    variables["status"] = (leading, result["status"][pick], status_attributes())
+    edges = np.linspace(window.transient, window.end, STRETCH_BLOCKS + 1)
+    coordinates = {"exponent": np.arange(count), "time": edges[2:]} | {dim: np.arange(batch.runs) for dim in leading}
+    arguments = {"t": window.end, "transient": window.transient, "exponents": count}
+    warn_of_failures(np.bincount(result["status"]))
+    return xr.Dataset(variables, coordinates, provenance("lyapunov", model, solver, engine.name, starts, **arguments))
+
+
+def exponent_count(model: Model, exponents: object) -> int:
+    size = len(model.species)
+    return size if exponents is None else whole_number(exponents, "exponents", most=size)
+
+
+def spectra(engine: Engine, batch: Batch, threads: int | None = None, progress: Progress | None = None) -> Arrays:
+    """The engine's result for `batch`, with the variables of `lyapunov` for its first `batch.exponents` exponents.
+
+    Tangents are first taken in densities: only those give a lost species its true exponent, the invasion rate. But a
+    population that dives and comes back drags its part of every tangent below rounding, so such runs are made again
+    with that part relative to the density, which for a persisting species has the same exponents.
+    """
+    batch = replace(batch, measures=batch.measures | {"stretch"})
+    result = engine.integrate(batch, threads, progress)
+    trough = result["trough"]
+    relative = logarithms(batch.system, result["final"]) > trough - np.maximum(REBOUND, np.abs(trough))
+    again = np.flatnonzero(relative.any(axis=1))
+    if len(again):
+        second = engine.integrate(replace(batch.select(again), relative_tangents=relative[again]), threads)
+        for name, values in second.items():
+            result[name][again] = values
+    block_length = (batch.end - batch.transient)[:, None, None] / STRETCH_BLOCKS
+    return result | _estimate(result["stretch"] / block_length, len(batch.system.state))
+
+
+def _estimate(stretch: Floats, size: int) -> Arrays:
+    """`stretch` (runs, block, exponent) is the mean log stretch in each block, over the length of a block.
+
+    Averaging it at both ends of the window, in place of reading it at two instants, removes the bounded swing that
+    a cycle or focus adds.
+    """
+    span = STRETCH_BLOCKS - _TAPER
+    rates = (stretch[:, -_TAPER:].mean(axis=1) - stretch[:, :_TAPER].mean(axis=1)) / span
+    # For a random walk of variance D per block, neighbouring means over w blocks differ with variance 2Dw/3.
+    means = stretch.reshape(len(stretch), -1, _BATCH, stretch.shape[2]).mean(axis=2)
+    diffusion = np.diff(means, axis=1).var(axis=1, ddof=1) * 1.5 / _BATCH
+    errors = np.sqrt(diffusion * (span - _TAPER / 3)) / span
+    history = (stretch[:, 1:] - stretch[:, :1]) / np.arange(1, STRETCH_BLOCKS)[:, None]
+    order = np.argsort(-rates, axis=1, kind="stable")
+    rates, errors = np.take_along_axis(rates, order, 1), np.take_along_axis(errors, order, 1)
+    return {
+        "lyapunov": rates,
+        "lyapunov_error": errors,
+        "lyapunov_history": np.take_along_axis(history, order[:, None], 2),
+        "kaplan_yorke": _kaplan_yorke(rates, errors, size),
+    }
+
+
+def _kaplan_yorke(rates: Floats, errors: Floats, size: int) -> Floats:
+    """An exponent within its error of zero counts as zero, or a cycle's dimension would flicker between 0 and 1."""
+    noise = 3 * errors + 1e-9 * np.abs(rates).max(axis=1, keepdims=True).clip(max=1.0)
+    rates = np.where(np.abs(rates) <= noise, 0.0, rates)
+    sums = np.cumsum(rates, axis=1)
+    whole = (sums >= 0).sum(axis=1)
+    runs, count = np.arange(len(rates)), rates.shape[1]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        part = np.where(whole > 0, sums[runs, whole - 1], 0.0) / np.abs(rates[runs, whole.clip(max=count - 1)])
+    return np.where(whole < count, whole + part, size if count == size else np.nan)

@@ -1,0 +1,160 @@
+"""Step control: tolerances, acceptance, the next step size, and why a run cannot go on."""
+
+import math
+import os
+
+import sympy as sp
+
+from pyfoodchain.engines.embedded.elementary import rough_log2
+from pyfoodchain.engines.embedded.explicit import Explicit
+from pyfoodchain.engines.embedded.field import Field
+from pyfoodchain.engines.embedded.group import Group
+from pyfoodchain.engines.embedded.lanes import Lanes, Mask
+from pyfoodchain.engines.embedded.stiff import Stiff
+from pyfoodchain.engines.interface import Status
+from pyfoodchain.model.growth_form import is_positive_by_shape, vanishing_order
+from pyfoodchain.model.system import TIME
+
+_SHORTEST_STEP = 2e-15  # as a share of the time
+_LARGEST_CHANGE = 2.3  # of log2 h in one step
+
+
+class Control:
+    def __init__(self, group: Group, field: Field, method: Explicit | Stiff) -> None:
+        self.group, self.field, self.method = group, field, method
+        self.program = program = group.program
+        system = group.system
+        self.wanted, self.longest, self.last_ideal = (program.row() for _ in range(3))
+        self.reference = program.row()  # the size of the start as a whole
+        self.largest, self.was_negative = program.rows(group.n), program.rows(group.n)
+        self.others = [i for i in range(group.n) if not system.is_population[i]]
+        self.poles = [base for base in system.denominators if not is_positive_by_shape(base)]
+        self.sides = program.rows(len(self.poles))
+
+    def start_run(self, lanes: Mask) -> None:
+        group = self.group
+        self.wanted.set(0.0, lanes)
+        if self.others:
+            largest = self.program.number(0.0)
+            for i in range(group.n):
+                largest = largest.at_least(abs(group.state[i]) if i in self.others else group.state[i])
+            self.reference.set((largest > 0.0).where(largest, 1.0), lanes)
+        for i in self.others:
+            self.largest.row(i).set(0.0, lanes)
+            self.was_negative.row(i).set(0.0, lanes)
+
+    def restart(self, lanes: Mask) -> None:
+        """After the field was evaluated at the state: note each pole's side, and size a first step where none is."""
+        group, tracer = self.group, self.field.tracer()
+        for k, base in enumerate(self.poles):
+            self.sides.row(k).set((tracer.lanes(base) < 0.0).where(-1.0, 1.0), lanes)
+        first = lanes & self.wanted.get().equals(0.0)
+        with self.program.when(first):
+            span = group.end.get() - group.t.get()
+            pace = self.program.row()
+            pace.set(1.0 / span)
+            for i in self.program.loop(0, group.n):
+                size = group.logged.row(i).is_set().where(1.0, abs(group.state[i]))
+                speed = abs(group.slope[i]) / size
+                pace.set(speed, (speed > pace.get()) & (speed < math.inf))
+            self.wanted.set((0.05 / pace.get()).at_least(abs(group.t.get()) * 1e-12), first)
+            self.last_ideal.set(-1000.0, first)
+            # At rest the error estimate is blind to a pulse that falls between two stages.
+            longest = span * 0.01
+            for frequency in self._forcing_frequencies():
+                longest = longest.at_most(0.5 / abs(tracer.lanes(frequency)))
+            self.longest.set(longest, first)
+
+    def _forcing_frequencies(self) -> list[sp.Expr]:
+        system = self.group.system
+        waves = {wave for change in system.field for wave in change.atoms(sp.sin, sp.cos) if wave.has(TIME)}
+        frequencies = {wave.args[0].diff(TIME) for wave in waves}
+        return sorted((f for f in frequencies if not f.has(TIME, *system.state)), key=sp.default_sort_key)
+
+    def plan_step(self) -> None:
+        group = self.group
+        t, wanted = group.t.get(), self.wanted.get()
+        if not group.system.autonomous:
+            wanted = wanted.at_most(self.longest.get())
+        target = (t + wanted).at_most(group.stop.get())
+        group.trial_t.set(target)
+        group.h.set(target - t)
+
+    def error_scale(self, i: int, size: Lanes) -> Lanes:
+        """What rtol multiplies, for a variable that is no population and has this size."""
+        absolute = self.largest[i] * 1e-3 + self.reference.get() * 1e-9
+        if not self.group.system.is_pool[i]:
+            return size + absolute
+        strict = ~self.was_negative.row(i).is_set() & (self.wanted.get() >= abs(self.group.t.get()) * 1e-11)
+        return size + strict.where(self.reference.get() * 1e-100, absolute)
+
+    def set_weights(self) -> None:
+        group, per_rtol = self.group, self.program.setting("per_rtol")
+        for i in range(group.n):
+            old, new = group.state[i], abs(group.trial[i])
+            if i in self.others:
+                self.largest[i] = self.largest[i].at_least(abs(old))
+                self.was_negative.row(i).set(1.0, old < 0.0)
+                scale = self.error_scale(i, new.at_least(abs(old)))
+            else:
+                scale = (old > 0.0).where((old + new) * 0.5, 1.0 - old * 1e-3)
+            group.weight[i] = per_rtol / scale
+
+    def judge(self) -> None:
+        """Accept or reject the step, and choose the next."""
+        group, method = self.group, self.method
+        error, tracer = group.error.get(), self.field.tracer()
+        signs = [group.state[i] * group.trial[i] for i in group.populations]
+        signs += [self.sides[k] * tracer.lanes(base) for k, base in enumerate(self.poles)]
+        for sign in signs:
+            error = (sign < 0.0).where(1000.0, error)
+        passed = error < 0.0
+        group.accepted.set(passed & group.active.is_set())
+
+        h = group.h.get()
+        change = (float(os.environ.get("TGT", method.target_error)) - error) * (1 / method.order)
+        # Where the ideal step is shrinking, expect it to shrink again (Gustafsson): this spares most rejections.
+        ideal = rough_log2(h) + change.at_most(_LARGEST_CHANGE)
+        trend = ideal - self.last_ideal.get()
+        cut_short = group.trial_t.get() >= group.stop.get()
+        trend = (trend * float(os.environ.get("G1", 0.7))).at_most(
+            trend.at_most(1.0) * float(os.environ.get("G2", 0.0))
+        )
+        change = passed.where(change + trend, change).at_least(-_LARGEST_CHANGE).at_most(_LARGEST_CHANGE)
+        self.last_ideal.set(cut_short.where(-1000.0, ideal), passed)
+        quarter = change * (math.log(2) / 4)
+        factor = (quarter * 0.5 + 1.0) * quarter + 1.0
+        factor = factor * factor
+        self.wanted.set(h * (factor * factor), ~(passed & cut_short))
+        group.steps.set(group.steps.get() + 1.0)
+
+    def check_progress(self) -> None:
+        """End the runs that are at their end, or that cannot get there."""
+        group, program = self.group, self.program
+        t, active = group.t.get(), group.active.is_set()
+        stalled = active & ~(self.wanted.get() > abs(t) * _SHORTEST_STEP + 1e-290)
+        with program.when(stalled):
+            self._diagnose(stalled)
+        group.status.set(float(Status.STEP_LIMIT), group.steps.get() >= program.setting("max_steps"))
+        group.status.set(float(Status.SUCCESS), t >= group.end.get())
+
+    def _diagnose(self, stalled: Mask) -> None:
+        """The step has shrunk to nothing. At a pole the state barely moves; in a blow-up it still grows by a share."""
+        group, system = self.group, self.group.system
+        status = self.program.row()
+        status.set(float(Status.SINGULAR_OR_UNDEFINED_FIELD))
+        horizon = abs(group.t.get()) * _SHORTEST_STEP
+        for i in group.populations:
+            if system.field[i].has(sp.Pow) and vanishing_order(system.field[i], system.state[i]) < 1:
+                value = group.state[i]
+                rate = (value > 0.0).where(group.slope[i] / value, group.slope[i])
+                dies = stalled & (rate * horizon < -1e-4)
+                group.state.row(i).set(0.0, dies)
+                group.stale.set(1.0, dies)
+                self.wanted.set(0.0, dies)
+                status.set(group.status.get(), dies)
+        for i in self.program.loop(0, group.n):
+            value = group.state[i]
+            growing = ~group.logged.row(i).is_set() & (group.slope[i] / value * horizon > 1e-4) & (abs(value) > 0.0)
+            status.set(float(Status.BLOW_UP), growing | (~group.logged.row(i).is_set() & (abs(value) > 1e100)))
+        group.status.set(status.get(), stalled)

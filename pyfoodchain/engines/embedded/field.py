@@ -1,0 +1,114 @@
+"""The model's field and Jacobian in the kernel's coordinates: density, or its logarithm for a rare population."""
+
+import math
+
+from pyfoodchain.engines.embedded import elementary
+from pyfoodchain.engines.embedded.group import Group
+from pyfoodchain.engines.embedded.lanes import Lanes, Number, dot
+from pyfoodchain.engines.embedded.program import Rows
+from pyfoodchain.engines.embedded.tracing import Tracer
+from pyfoodchain.model.system import TIME
+
+# Rates have long reached their limits at this density, and its square is still a normal double.
+_SMALLEST_DENSITY = 1e-150
+
+Matrix = list[dict[int, Number]]
+
+
+class Field:
+    """Evaluates at `group.point` and `group.clock`, and leaves plain densities in `group.point`."""
+
+    def __init__(self, group: Group) -> None:
+        self.group, self.program, self.system = group, group.program, group.system
+        self._rates = [
+            change if rate is None else rate for change, rate in zip(self.system.field, self.system.rates, strict=True)
+        ]
+
+    def evaluate(self, into: Rows, tangents: bool = True) -> None:
+        tangents = tangents and self.group.design.exponents > 0
+        name = "field_and_tangents" if tangents else "field"
+        self.program.call(name, lambda first: self._evaluate(Rows(self.program, first), tangents), into.first)
+
+    def tracer(self) -> Tracer:
+        """Expressions at the point where the field was last evaluated."""
+        group = self.group
+        point = {x: group.point[i] for i, x in enumerate(self.system.state)}
+        return Tracer(self.program, {**group.parameters, **point, TIME: group.clock.get()}, (*self.system.state, TIME))
+
+    def unpack(self) -> None:
+        if self.group.populations:
+            with self.program.when(self.program.flag(self.group.any_rare_or_absent)):
+                self.program.call("unpack", self._unpack)
+
+    def _unpack(self) -> None:
+        group = self.group
+        for i in group.each(0, group.n):
+            logged = group.logged.row(i).is_set()
+            with self.program.when(logged):
+                inside = group.point[i].at_least(math.log(_SMALLEST_DENSITY)).at_most(0.0)
+                group.point.row(i).set(elementary.exp_in_range(inside), logged)
+        if group.design.exponents:
+            # An absent population still has an invasion rate, which may be a limit of the form 0/0.
+            for i in group.populations:
+                group.point.row(i).set(_SMALLEST_DENSITY, group.state[i].equals(0.0))
+
+    def _evaluate(self, into: Rows, tangents: bool) -> None:
+        group = self.group
+        self.unpack()
+        tracer = self.tracer()
+        rates = [tracer.lanes(rate) for rate in self._rates]
+        changes = list(rates)
+        for i in group.populations:
+            changes[i] = rates[i] * tracer.lanes(self.system.state[i])
+        for i, change in enumerate(changes):
+            into[i] = change
+        if tangents:
+            matrix = self.tangent_matrix(tracer)
+            entries = sum(map(len, matrix)) * group.design.exponents
+            for column in self.program.loop(1, 1 + group.design.exponents, unroll=entries <= 80):
+                vector = [group.point[column * group.n + j] for j in range(group.n)]
+                for i, row in enumerate(matrix):
+                    into[column * group.n + i] = dot(list(row.values()), [vector[j] for j in row]) if row else 0.0
+        if group.populations:
+            with self.program.when(self.program.flag(group.any_rare_or_absent)):
+                for i in group.populations:
+                    into[i] = _per_coordinate(group.state[i], changes[i], rates[i])
+
+    def tangent_matrix(self, tracer: Tracer) -> Matrix:
+        """A in v' = A v."""
+        return self._linearize(tracer, self.group.relative if self.group.design.relative_tangents else None)
+
+    def jacobian(self, tracer: Tracer) -> Matrix:
+        return self._linearize(tracer, self.group.logged)
+
+    def time_derivative(self, tracer: Tracer) -> list[Number]:
+        derivatives = [tracer.gradient(rate).get(TIME, 0.0) for rate in self._rates]
+        for i in self.group.populations:
+            change = tracer.lanes(self.system.state[i]) * derivatives[i]
+            derivatives[i] = _per_coordinate(self.group.state[i], change, derivatives[i])
+        return derivatives
+
+    def _linearize(self, tracer: Tracer, logarithmic: Rows | None) -> Matrix:
+        """The Jacobian, in the logarithm of each population where its row in `logarithmic` is set."""
+        state = self.system.state
+        position = {x: j for j, x in enumerate(state)}
+        flags = {j: logarithmic.row(j).is_set() for j in self.group.populations} if logarithmic is not None else {}
+
+        def either(j: int, if_logarithmic: Number, otherwise: Number) -> Number:
+            return flags[j].where(if_logarithmic, otherwise) if j in flags else otherwise
+
+        matrix: Matrix = []
+        for i, rate in enumerate(self._rates):
+            slopes = {position[x]: slope for x, slope in tracer.gradient(rate).items() if x != TIME}
+            row = {j: slope * either(j, tracer.lanes(state[j]), 1.0) for j, slope in slopes.items()}
+            if self.system.is_population[i]:
+                density = either(i, 1.0, tracer.lanes(state[i]))
+                row = {j: entry * density for j, entry in row.items()}
+                row[i] = row.get(i, 0.0) + either(i, 0.0, tracer.lanes(rate))
+            matrix.append(row)
+        return matrix
+
+
+def _per_coordinate(packed: Lanes, change: Number, rate: Number) -> Lanes:
+    """A population's derivative as a density, as a logarithm, or when absent."""
+    return (packed > 0.0).where(change, (packed < 0.0).where(rate, 0.0))

@@ -12,7 +12,13 @@ from pyfoodchain.algebra.conditions import Conditions, Ring
 from pyfoodchain.algebra.elimination import Budget, coefficients, triangles, vanishing_factors, variables_of
 from pyfoodchain.algebra.polynomial_form import NotAlgebraic, Ratio
 from pyfoodchain.algebra.scalars import Scalar, TooCostly
-from pyfoodchain.algebra.substitution import linear_parts, long_exponents, without_signed_factors
+from pyfoodchain.algebra.substitution import (
+    is_unreal,
+    linear_parts,
+    long_exponents,
+    substituted,
+    without_signed_factors,
+)
 
 _CLOSED_FORM_TERMS = 30
 _MAX_OPERATIONS = 120
@@ -179,13 +185,13 @@ def _rearranged(equation: sp.Expr, x: sp.Symbol, ring: Ring) -> tuple[sp.Expr, l
 def _by_rearranging(equations: list[sp.Expr], variables: list[sp.Symbol], formula: Formula) -> Formula:
     """Solves the equations that hold one unknown, then those that are linear in one. The rest stay as they are."""
     ring = formula.conditions.ring
-    if any(map(ring.shape_sign, equations)):
+    if any(is_unreal(filled := formula.conditions.filled(e)) or ring.shape_sign(filled) for e in equations):
         return replace(formula, existence=(sp.false,))
     for j, equation in enumerate(equations):
         unknowns = [x for x in variables if equation.has(x)]
         if len(unknowns) == 1 and (found := _rearranged(equation, x := unknowns[0], ring)):
             value, needs = found
-            if value.has(sp.nan, sp.zoo, sp.I):
+            if is_unreal(value):
                 return replace(formula, existence=(sp.false,))
             result = _linear_step(formula, x, value, *needs)
             return _by_rearranging(equations[:j] + equations[j + 1 :], [y for y in variables if y != x], result)
@@ -197,7 +203,7 @@ def _by_rearranging(equations: list[sp.Expr], variables: list[sp.Symbol], formul
     ]
     if options and min(options)[0] <= _CLOSED_FORM_TERMS:
         _, j, k, value = min(options)
-        rest = [other.xreplace({variables[k]: value}) for other in equations[:j] + equations[j + 1 :] if other != 0]
+        rest = [substituted(other, {variables[k]: value}) for other in equations[:j] + equations[j + 1 :] if other != 0]
         if sum(map(sp.count_ops, rest)) <= _MAX_OPERATIONS:
             rest = [without_signed_factors(other, ring.shape_sign) for other in rest if other != 0]
             return _by_rearranging(rest, variables[:k] + variables[k + 1 :], formula).solved(variables[k], value, value)

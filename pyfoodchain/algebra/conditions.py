@@ -10,7 +10,7 @@ from pyfoodchain.algebra.derivatives import evaluate
 from pyfoodchain.algebra.elimination import checked, has_one_sign
 from pyfoodchain.algebra.polynomial_form import NotAlgebraic, Ratio, Ratios, to_sympy
 from pyfoodchain.algebra.scalars import Scalar, TooCostly, likely_sign
-from pyfoodchain.algebra.substitution import long_exponents, strict_sign
+from pyfoodchain.algebra.substitution import is_unreal, long_exponents, strict_sign, substituted
 
 _READABLE_TERMS = 24
 _MAX_TERMS = 600
@@ -36,6 +36,8 @@ class Ring:
 
     def shape_sign(self, expression: sp.Expr) -> int:
         """1 or -1 if the shape of the expression shows that sign, else 0."""
+        if is_unreal(expression):
+            return 0
         return strict_sign(expression.xreplace({p: -p for p, sign in self.signs.items() if sign < 0}), {})
 
     def expanded(self, polynomial: fmpq_mpoly) -> sp.Expr:
@@ -77,6 +79,8 @@ class Conditions:
         If there is no short form, `brief` raises TooCostly, and otherwise the inequality is given as it stands.
         """
         filled = self.filled(expression)
+        if is_unreal(filled):
+            return [sp.false]
         if sign := self.ring.shape_sign(expression) or self.ring.shape_sign(filled):
             return [] if sign > 0 else [sp.false]
         for form, values in ((expression, self.known_ratios), (filled, None), (expression, None)):
@@ -91,7 +95,7 @@ class Conditions:
 
     def filled(self, expression: sp.Expr) -> sp.Expr:
         """The expression with the closed forms put in."""
-        return expression if long_exponents([expression]) else expression.xreplace(self.known_values)
+        return expression if long_exponents([expression]) else substituted(expression, self.known_values)
 
     def _factor_sign(self, factor: fmpq_mpoly) -> int:
         """1 or -1 if that follows from the coefficients, perhaps less a multiple of something positive. Else 0."""
@@ -109,7 +113,8 @@ class Conditions:
     def _positive_ratio(self, ratio: Ratio) -> list[Any]:
         if ratio.top.is_zero():
             return [sp.false]
-        sign, unknown = 1, []
+        sign = 1
+        unknown: list[fmpq_mpoly] = []
         for part in ratio:
             unit, factors = checked(part).factor()
             sign *= 1 if unit > 0 else -1
@@ -117,9 +122,9 @@ class Conditions:
                 if power % 2:
                     own = self._factor_sign(factor)
                     sign, unknown = sign * (own or 1), unknown if own else [*unknown, factor]
-        for own, factors in self._products:
-            if all(factor in unknown for factor in factors):
-                sign, unknown = sign * own, [factor for factor in unknown if factor not in factors]
+        for own, group in self._products:
+            if all(factor in unknown for factor in group):
+                sign, unknown = sign * own, [factor for factor in unknown if factor not in group]
         if sum(map(len, unknown)) > _READABLE_TERMS:
             raise TooCostly
         if not unknown:

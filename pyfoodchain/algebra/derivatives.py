@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import sympy as sp
 from flint import arb, arb_series, fmpq
 
-from pyfoodchain.algebra.scalars import ONE, ZERO, Scalar, Sign, ball, is_zero
+from pyfoodchain.algebra.scalars import ONE, ZERO, Scalar, Sign, ball, is_zero, rational
 from pyfoodchain.errors import ModelError
 
 _MAX_EXACT_EXPONENT = 200
@@ -88,7 +88,7 @@ def _function_series(name: str, at: Scalar, length: int, sign: Sign) -> list[Sca
     if name in ("log", "log1p") and sign(at if name == "log" else 1 + at) <= 0:
         raise Undefined
     terms = _SERIES[name](arb_series([ball(at), 1], prec=length)).coeffs()
-    exact = [fmpq(term.unique_fmpz()) if term.is_integer() and abs(term) < 3 else term for term in terms]
+    exact = [rational(term) if term.is_integer() and abs(term) < 3 else term for term in terms]
     return exact + [ZERO] * (length - len(exact))
 
 

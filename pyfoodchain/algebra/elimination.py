@@ -76,13 +76,11 @@ def resultant(left: fmpq_mpoly, right: fmpq_mpoly, variable: int) -> fmpq_mpoly:
     size = n * (_bits(left) + 8) + m * (_bits(right) + 8)
     for k, (a, b) in enumerate(zip(left.degrees(), right.degrees(), strict=True)):
         size *= 1 if k == variable else n * int(a) + m * int(b) + 1
-    if min(m, n) > 1 and size > _MAX_SIZE:
+    if min(m, n) <= 1:
+        return remainder(left, right, variable) if m >= n else remainder(right, left, variable)
+    if size > _MAX_SIZE:
         raise TooCostly
-    return left.resultant(right, variable) if min(m, n) > 1 else remainder(*_by_degree(left, right, variable), variable)
-
-
-def _by_degree(left: fmpq_mpoly, right: fmpq_mpoly, variable: int) -> list[fmpq_mpoly]:
-    return sorted((left, right), key=lambda polynomial: -polynomial.degrees()[variable])
+    return left.resultant(right, variable)
 
 
 def has_one_sign(polynomial: fmpq_mpoly) -> bool:

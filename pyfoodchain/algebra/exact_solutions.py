@@ -53,7 +53,7 @@ class Family:
         if not all(value.is_finite() for value in balls.values()):
             return False
         sizes = {k: value if value > 0 else ball(self.samples[0].enclosed[k]) for k, value in balls.items()}
-        steps = (1, -1, _NUDGE, -_NUDGE) if 1 < len(self.free) < 4 else (1, -1)
+        steps = (ONE, -ONE, _NUDGE, -_NUDGE) if 1 < len(self.free) < 4 else (ONE, -ONE)
         for sides in product(steps, repeat=len(self.free)):
             free = {k: rational(balls[k] + sizes[k] * _NUDGE * s) for k, s in zip(self.free, sides, strict=True)}
             if min(free.values()) > 0:

@@ -1,6 +1,7 @@
 """Proves by interval arithmetic that the whole positive orthant, out to infinity, holds no unknown solution."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -42,7 +43,7 @@ class Exclusion:
     def _preconditioned(self, low: Floats, high: Floats) -> tuple[Interval, Interval, np.ndarray]:
         """A rough inverse Y of the Jacobian J in each box, the range of Y·J, and whether J is finite there."""
         slopes = self._over(self._slopes, low, high)
-        smooth = (slopes.defined & np.isfinite(slopes.low) & np.isfinite(slopes.high)).all(axis=1)
+        smooth: Any = (slopes.defined & np.isfinite(slopes.low) & np.isfinite(slopes.high)).all(axis=1)
         smooth &= self._over(self._values, low, high).defined[:, : self.count].all(axis=1)
         least, most = (np.where(smooth[:, None], end, 0.0).reshape(-1, self.count, self.size) for end in slopes[:2])
         middle = np.nan_to_num((least / 2 + most / 2) * high[:, None, :], posinf=0, neginf=0)
@@ -69,7 +70,7 @@ class Exclusion:
 
     def _may_hold_solution(self, low: Floats, high: Floats) -> np.ndarray:
         values = self._over(self._values, low, high)
-        keep = ~((values.low[:, : self.count] > 0).any(axis=1) | (values.high[:, : self.count] < 0).any(axis=1))
+        keep: Any = ~((values.low[:, : self.count] > 0).any(axis=1) | (values.high[:, : self.count] < 0).any(axis=1))
         keep &= ~(values.high[:, self.count :] <= 0).any(axis=1)
         outer = keep & ((low < 1e-4 * self.scales) | (high > 1e4 * self.scales)).any(axis=1)
         if outer.any():
@@ -79,8 +80,8 @@ class Exclusion:
             low, high = low[narrow], high[narrow]
             centre = low / 2 + high / 2
             inverse, product, smooth = self._preconditioned(low, high)
-            at_centre = tuple(end[:, : self.count, None] for end in self._over(self._values, centre, centre)[:2])
-            offsets = tuple(end[..., None] for end in intervals.add((low, high), (-centre, -centre)))
+            at_centre: Any = tuple(end[:, : self.count, None] for end in self._over(self._values, centre, centre)[:2])
+            offsets: Any = tuple(end[..., None] for end in intervals.add((low, high), (-centre, -centre)))
             least, most = intervals.add(
                 intervals.matrix_product(inverse, at_centre), intervals.matrix_product(product, offsets)
             )

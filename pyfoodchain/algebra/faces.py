@@ -8,6 +8,7 @@ from flint import fmpq
 
 from pyfoodchain.algebra.derivatives import value_of
 from pyfoodchain.algebra.scalars import Scalar, is_zero, likely_sign, proved_sign
+from pyfoodchain.algebra.substitution import is_unreal
 from pyfoodchain.errors import ModelError
 from pyfoodchain.model.core import Model, exact_parameters, system_of
 
@@ -93,4 +94,4 @@ class Faces:
                 return sp.nan
             return (sp.S.One, zero, sp.nan)[likely_sign(value_of(parts[1], self.constants, likely_sign))]
         rebuilt = expression.func(*parts)
-        return sp.nan if rebuilt is sp.zoo else rebuilt
+        return sp.nan if not (expression.is_Add or expression.is_Mul) and is_unreal(rebuilt) else rebuilt

@@ -114,7 +114,8 @@ def _local_facts(
         if sign is proved_sign:
             raise Undecided
         jacobian = limit
-    eigenvalues, tallies, invasion, whole = [], [], {}, arb_poly([1])
+    eigenvalues, tallies, whole = [], [], arb_poly([1])
+    invasion: dict[int, float] = {}
     for indices in diagonal_blocks([[not is_zero(entry) for entry in row] for row in jacobian]):
         block = [[jacobian[i][j] for j in indices] for i in indices]
         polynomial = characteristic_polynomial(block)

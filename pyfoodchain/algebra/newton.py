@@ -15,7 +15,7 @@ Floats = NDArray[np.float64]
 Pair = tuple[Any, Any]
 
 _ITERATIONS = 60
-_SLOPES = {
+_SLOPES: dict[str, Any] = {
     "exp": np.exp,
     "log": np.reciprocal,
     "expm1": np.exp,
@@ -94,6 +94,11 @@ def natural_scales(
     return np.exp(np.clip(np.linalg.lstsq(table[:, :-1], -table[:, -1], rcond=None)[0], -500, 500))
 
 
+def _one_sided(value: Scalar) -> int:
+    """A sign that picks one side of a kink, so that the iteration can rest on it."""
+    return likely_sign(value) or 1
+
+
 class Newton:
     """Steps are relative to each variable and equations are scaled by their slopes, so units do not matter."""
 
@@ -117,6 +122,7 @@ class Newton:
             norms = np.abs(slopes).max(axis=2) + np.abs(residual) + 1e-300
             return residual / norms, slopes / norms[..., None]
 
+    @np.errstate(all="ignore")
     def search(self, starts: Floats) -> Floats:
         """The distinct points at which the iteration settles."""
         points, settled = starts, [starts[:0]]
@@ -137,7 +143,7 @@ class Newton:
             settled.append(points[done])
             points = points[~done]
         found = np.concatenate(settled)
-        distinct = []
+        distinct: list[Floats] = []
         while len(found) and len(distinct) < 200:
             distinct.append(found[0])
             found = found[np.abs(np.log(found / found[0])).max(axis=1) > 1e-7]
@@ -155,11 +161,11 @@ class Newton:
         point, size = [ball(value).mid() for value in start], len(start)
         for _ in range(150):
             try:
-                residual, slopes = self._balls(point, likely_sign)
-            except Undefined:
+                residual, slopes = self._balls(point, _one_sided)
+            except (Undefined, ZeroDivisionError):
                 return None
             rows = [[entry * x for entry, x in zip(row, point, strict=True)] for row in slopes.tolist()]
-            norms = [sum(map(abs, [*row, residual[j, 0]])).mid() for j, row in enumerate(rows)]
+            norms = [sum(map(abs, row), abs(residual[j, 0])).mid() for j, row in enumerate(rows)]
             norms = [norm if norm > 0 else arb(1) for norm in norms]
             scaled = arb_mat([[entry / norm for entry in row] for row, norm in zip(rows, norms, strict=True)]).mid()
             errors = arb_mat([[residual[j, 0] / norm] for j, norm in enumerate(norms)]).mid()

@@ -53,7 +53,8 @@ def rising_precisions() -> Iterator[int]:
 
 def real_roots(polynomial: fmpq_poly) -> list[arb]:
     """The distinct real roots in rising order, at the working precision."""
-    return [root.real for root, _ in polynomial.numer().complex_roots() if root.imag.is_zero()]
+    roots: list[Any] = polynomial.numer().complex_roots()
+    return [root.real for root, _ in roots if root.imag.is_zero()]
 
 
 class NumberField:

@@ -21,6 +21,19 @@ class Reduced(NamedTuple):
     solved: list[tuple[sp.Symbol, sp.Expr]]
 
 
+def is_unreal(expression: sp.Expr) -> bool:
+    """True if putting in numbers has led sympy to divide by zero, or to take a root of a negative number."""
+    roots = (power for power in expression.atoms(sp.Pow) if power.exp.is_Rational and not power.exp.is_Integer)
+    return expression.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I) or any(r.base.is_Number and r.base < 0 for r in roots)
+
+
+def substituted(expression: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    try:
+        return expression.xreplace(values)
+    except ValueError:  # Min and Max refuse arguments that are not real.
+        return sp.nan
+
+
 def strict_sign(expression: sp.Expr, constants: Mapping[sp.Symbol, Scalar]) -> int:
     """1 or -1 if the shape shows that sign whenever all symbols but `constants` are positive, else 0."""
     if expression.free_symbols <= constants.keys():
@@ -119,7 +132,7 @@ def reduced(
             return None
         x = system.variables.pop(k)
         del system.equations[j]
-        system.equations[:] = [equation.xreplace({x: value}) for equation in system.equations]
+        system.equations[:] = [substituted(equation, {x: value}) for equation in system.equations]
         system.solved.insert(0, (x, value))
-        if any(equation.has(sp.nan, sp.zoo) for equation in system.equations):
+        if any(map(is_unreal, system.equations)):
             return None

@@ -1,6 +1,6 @@
 """From the arguments of `Model` to its checked contents."""
 
-from collections.abc import Collection, Mapping, Set
+from collections.abc import Collection, Set
 from typing import Any
 
 import numpy as np

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
+from pyfoodchain.model.decoding import UNKNOWN
 from pyfoodchain.model.printing import TextPrinter
 from pyfoodchain.model.system import System
 from pyfoodchain.model.text import FORMAT_VERSION
@@ -72,4 +73,5 @@ class Contents:
 
 def quoted(text: str) -> str:
     """Any text on one line, in JSON's notation."""
-    return "".join(c if c.isprintable() else json.dumps(c)[1:-1] for c in json.dumps(text, ensure_ascii=False))
+    literal = json.dumps(text, ensure_ascii=False)
+    return "".join(c if c.isprintable() and c not in f"{UNKNOWN}＂＼" else json.dumps(c)[1:-1] for c in literal)

@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 from pyfoodchain.errors import ModelError
 from pyfoodchain.model.checking import checked_contents, checked_state, checked_values, known_name
 from pyfoodchain.model.contents import Contents, State
+from pyfoodchain.model.decoding import FilePath
+from pyfoodchain.model.export import write_model
 from pyfoodchain.model.latex import latex_equations, notebook_latex
 from pyfoodchain.model.system import System
 from pyfoodchain.model.text import read_text
@@ -140,6 +142,10 @@ class Model:
     def to_latex(self) -> str:
         """The equations as an amsmath ``aligned`` block, to be put in maths mode."""
         return latex_equations(self._contents)
+
+    def save(self, path: FilePath) -> None:
+        """Write the model. The suffix picks the format: .ode (XPPAUT), .tex, .jl (Julia), or else the text format."""
+        write_model(self._contents, path)
 
     def _repr_latex_(self) -> str:
         return notebook_latex(self._contents)

@@ -118,7 +118,7 @@ class Parser:
         if sign := self.take("^", "**"):
             signs = self.signs()
             bracketed = self.ahead[-1].text in BRACKETS
-            exponent = self.build(sign, self.builder.multiply, [*signs, self.power()])
+            exponent = self.build(sign, self.builder.multiply, [*signs, self.exponent()])
             if not bracketed and self.factor_follows():
                 touching = self.ahead[-1].kind == "name" and self.ahead[-1].start == self.behind.end
                 if touching or value is sp.E or (signs and not exponent.is_number):
@@ -126,6 +126,9 @@ class Parser:
             value = self.build(sign, self.builder.power, value, exponent)
         self.depth -= 1
         return value
+
+    def exponent(self) -> sp.Expr:
+        return self.power()
 
     def atom(self) -> sp.Expr:
         token = self.pop()

@@ -44,8 +44,7 @@ class TextPrinter:
         if node.is_Rational:
             return rational_text(node)
         if node.is_Add:
-            first, *others = (self.text(term) for term in self.terms(node))
-            return first + "".join(f" - {text[1:]}" if text[0] == "-" else f" + {text}" for text in others)
+            return self.join_terms([self.text(term) for term in self.terms(node)])
         if node.is_Mul or _divides(node):
             return self._product(node)
         if node.is_Pow:
@@ -55,6 +54,9 @@ class TextPrinter:
         if node.is_Atom:
             return str(node)
         return self.call(type(node).__name__.lower(), sorted(map(self.text, node.args), key=natural_order))
+
+    def join_terms(self, terms: list[str]) -> str:
+        return terms[0] + "".join(f" - {text[1:]}" if text[0] == "-" else f" + {text}" for text in terms[1:])
 
     def call(self, name: str, arguments: list[str]) -> str:
         return f"{name}({', '.join(arguments)})"

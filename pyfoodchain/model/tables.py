@@ -8,7 +8,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, takewhile
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pyfoodchain.errors import ModelError, did_you_mean
@@ -123,26 +123,16 @@ def _header_index(rows: list[Row]) -> int | None:
     """The row of words that stands over the first row of numbers."""
 
     def has_number(row: Row) -> bool:
-        return any(map(looks_numeric, row.cells))
-
-    def all_names(row: Row) -> bool:
-        return len(row.cells) > 1 and all(plain_name(cell).isidentifier() for cell in row.cells if cell)
+        return any(map(looks_numeric, row.cells)) or all(map(_is_missing, row.cells))
 
     head = rows[:_ROWS_SEARCHED]
     found = [k for k in range(len(head) - 1) if not has_number(head[k]) and has_number(head[k + 1])]
     if not found:
         return None
-    # A title can stand over a note with a number in it; a header is as wide as its rows.
-    widest = max(len(row.cells) for row in head[found[0] + 1 :])
-    top = next((k for k in found if len(head[k].cells) >= widest), found[0])
-    while (
-        top
-        and all_names(head[top - 1])
-        and len(head[top - 1].cells) >= len(head[top].cells)
-        and not all_names(head[top])
-    ):
-        top -= 1
-    return top
+    # A title can stand over a note with a number in it, such as a date. The table has more numbers to a row.
+    return max(
+        found, key=lambda k: max(sum(map(looks_numeric, row.cells)) for row in takewhile(has_number, head[k + 1 :]))
+    )
 
 
 def _columns(rows: list[Row], separator: str, decimal: str | None) -> dict[str, list[Any]]:

@@ -5,6 +5,7 @@ import unicodedata
 from typing import NamedTuple, NoReturn
 
 from pyfoodchain.errors import ModelError
+from pyfoodchain.model.decoding import ENCODING_ADVICE, UNKNOWN
 from pyfoodchain.model.limits import MAX_CHARACTERS, MAX_NAME_LENGTH, MAX_SIZE
 
 _RAISED = "⁰¹²³⁴-⁹⁺⁻⁽⁾ⁱⁿᵃᵇᶜᵈᵉᶠᵍʰʲᵏˡᵐᵒᵖʳˢᵗᵘᵛʷˣʸᶻᵝᵞᵟᶿᵠᵡ"
@@ -110,6 +111,8 @@ def tokenize(source: Source) -> list[Token]:
                 tokens[-1].fail(f"a number before {word} is ambiguous. Write + or * between them.")
             tokens += [Token(str(m.lastgroup), m.group(), start, end, source, True) for m in _TOKEN.finditer(spelled)]
         elif kind != "comment":
+            if UNKNOWN in word:
+                Token(kind, word, start, end, source).fail(ENCODING_ADVICE)
             tokens.append(Token(kind, text[start:end] if kind == "string" else word, start, end, source))
         if len(tokens) > 4 * MAX_SIZE:
             raise ModelError(f"The text is too long: the limit is {MAX_SIZE:,} terms.")

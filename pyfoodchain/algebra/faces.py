@@ -70,7 +70,8 @@ class Faces:
     def restricted(self, expressions: Sequence[sp.Expr], absent: Sequence[sp.Symbol]) -> tuple[list[sp.Expr], bool]:
         """The expressions with `absent` at zero, and whether that met no division by zero.
 
-        An undefined expression becomes NaN, but zero times an undefined factor is taken to be zero.
+        An undefined expression becomes NaN. L'Hôpital's rule gives g(x)/x at x = 0, and otherwise zero times an
+        undefined factor is taken to be zero. Callers check such results against the limit.
         """
         known: dict[sp.Expr, sp.Expr] = dict.fromkeys([*absent, *self._vanishing], sp.S.Zero)
 
@@ -79,6 +80,10 @@ class Faces:
                 parts = [visit(argument) for argument in expression.args]
                 unchanged = all(new is old for new, old in zip(parts, expression.args, strict=True))
                 known[expression] = expression if unchanged else self._rebuilt(expression, parts)
+                if expression.is_Mul and known[expression] is sp.S.Zero and sp.nan in parts:
+                    for x in absent:
+                        if 1 / x in expression.args and visit(top := expression * x) is sp.S.Zero:
+                            known[expression] = visit(top.diff(x))
             return known[expression]
 
         return [visit(expression) for expression in expressions], not any(value is sp.nan for value in known.values())

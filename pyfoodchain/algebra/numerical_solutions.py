@@ -117,6 +117,8 @@ def numerical_solutions(
                 values[x] = value_of(expression, values, proved_sign)
                 if proved_sign(values[x]) <= 0:
                     return None
+                if not 0 < to_double(values[x]) < np.inf:
+                    raise Undecided
             left = (
                 [] if system.variables else [value_of(equation, values, proved_sign) for equation in system.equations]
             )
@@ -132,7 +134,7 @@ def numerical_solutions(
     points = [solution for point in found.simple if (solution := whole(point))]
     points += [(solution[0], False) for point in found.multiple if (solution := whole(point))]
     samples = sorted(
-        (s[0] for point in found.on_curve if (s := whole(point)) and all(_doubles(s[0]))),
+        (s[0] for point in found.on_curve if (s := whole(point))),
         key=lambda s: list(_doubles(s)),
     )
     if not samples:

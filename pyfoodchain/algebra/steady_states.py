@@ -21,6 +21,8 @@ from pyfoodchain.algebra.scalars import BITS, ZERO, Scalar, TooCostly, likely_si
 from pyfoodchain.model.core import Model, species_index
 
 TIME_LIMIT = 20.0
+# An easy face is solved exactly in less time than a search would take, so it is tried even after the time limit.
+_LEAST_SECONDS = 0.02
 
 
 def equilibria(model: Model, *, time_limit: float = TIME_LIMIT) -> Equilibria:
@@ -104,13 +106,16 @@ def _solve_face(faces: Faces, face: Face, seconds: float, findings: _Findings) -
         samples: list[Location], dimension: int, defining: tuple[sp.Expr, ...], reaches: Callable[..., bool]
     ) -> None:
         def touches(target: Sequence[Scalar]) -> bool:
-            return reaches([value for x, value in zip(faces.system.state, target, strict=True) if x in face])
+            try:
+                return reaches([value for x, value in zip(faces.system.state, target, strict=True) if x in face])
+            except TooCostly:
+                return False
 
         if items := tuple(item for item, _ in _classified(faces, face, samples, findings)):
             findings.continua.append((Continuum(_names(face), dimension, defining, items), touches))
 
     try:
-        points, families = exact_solutions(equations, face, faces.constants, Budget(max(seconds / 2, 0.002)))
+        points, families = exact_solutions(equations, face, faces.constants, Budget(max(seconds / 2, _LEAST_SECONDS)))
         locations = [located(point) for point in points]
         sampled = [[located(sample) for sample in family.samples] for family in families]
     except (NotAlgebraic, TooCostly) as obstacle:
@@ -185,7 +190,7 @@ def _attached(item: Equilibrium, location: Location, findings: _Findings) -> Equ
 
 
 def _representative(continuum: Continuum) -> Equilibrium:
-    """The sample that stands for a continuum: the middle one of those that are least unstable."""
+    """The sample that stands for a continuum: of those that are least unstable, the nearest to the middle."""
     reason = "No point of a continuum attracts all its neighbours."
     samples = tuple(replace(s, attracting=False, reason=reason) for s in continuum.samples)
     least = min(sample.unstable_dimension for sample in samples)
@@ -194,4 +199,5 @@ def _representative(continuum: Continuum) -> Equilibrium:
         reason += " It is unstable at every point sampled."
     elif all(sample.centre_dimension == continuum.dimension and sample.shape for sample in best):
         reason += " The set attracts " + ("at every point sampled." if len(best) == len(samples) else "in part only.")
-    return replace(best[len(best) // 2], continuum=replace(continuum, samples=samples), reason=reason)
+    middle = min(best, key=lambda sample: abs(samples.index(sample) - len(samples) // 2))
+    return replace(middle, continuum=replace(continuum, samples=samples), reason=reason)

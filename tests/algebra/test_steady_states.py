@@ -305,6 +305,16 @@ def test_a_denominator_that_vanishes_on_a_face():
     assert [tuple(item.state) for item in leslie] == [(1, 0), (0.5, 0.5)] and "undefined" in leslie.notes[0]
 
 
+def test_a_removable_singularity_on_a_face():
+    found = fc.equilibria(fc.Model({"x": "x*((1 - exp(-3*y))/y - x)", "y": "y*(x - 1)"}))
+    assert found[1].state.tolist() == [3, 0] and found[1].invasion_rates["y"] == 2
+
+
+def test_a_face_where_a_root_is_not_real():
+    model = fc.Model({"x": "x*(5 - x)", "y": "y*(sqrt(x - 1) - y)"})
+    assert [tuple(item.state) for item in fc.equilibria(model)] == [(5, 0), (5, 2)]
+
+
 def test_a_pole_is_no_equilibrium():
     found = fc.equilibria(fc.Model({"x": "x*(1 - x)*(2 - x)/(1 - x^2)", "y": "y*(x - 1 - y)/(y - 1)"}))
     assert [tuple(item.state) for item in found] == [(0, 0), (2, 0)]

@@ -107,6 +107,10 @@ def test_a_spent_time_limit_names_what_is_left_out():
     assert ("x1", "x2", "x3", "x4") in found.left_out and "time limit" in found.notes[-1]
 
 
+def test_roots_that_are_never_real_are_dropped():
+    assert [item.present for item in symbolic_equilibria(fc.Model({"x": "x*(1 - x + 3*x^2)"}))] == [()]
+
+
 def test_names_of_definitions_avoid_the_models_own():
     chain = {"x": "x*(1 - x - A1*y)", "y": "y*(x - y - z/(1 + y) - J11)", "z": "z*(y/(1 + y) - z^3 - d)"}
     item = symbolic_equilibria(fc.Model(chain, {"A1": 1, "J11": 0.1, "d": 0.1}))[-1]

@@ -110,8 +110,13 @@ def real_jacobian(expressions: Sequence[sp.Expr], variables: Sequence[sp.Symbol]
         def fdiff(self, argindex: int = 1) -> sp.Expr:
             return sp.sign(self.args[0])
 
-    rows = [entry.replace(sp.Abs, RealAbs) for entry in expressions]
-    return sp.ImmutableMatrix([[row.diff(x).replace(RealAbs, sp.Abs) for x in variables] for row in rows])
+    def derivative(entry: sp.Expr, x: sp.Symbol) -> sp.Expr:
+        slope = entry.replace(sp.Abs, RealAbs).diff(x).replace(RealAbs, sp.Abs)
+        # sympy leaves m·x^m/x, which is 0/0 at x = 0.
+        has_free_power = any(not power.exp.is_Rational for power in slope.atoms(sp.Pow))
+        return sp.powsimp(slope, combine="exp", deep=True) if has_free_power else slope
+
+    return sp.ImmutableMatrix([[derivative(entry, x) for x in variables] for entry in expressions])
 
 
 def julia_source(system: System) -> str:

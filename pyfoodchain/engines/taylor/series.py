@@ -36,7 +36,9 @@ class Expansion:
     `gaps` are the series that change sign at a kink of abs, min or max.
     """
 
-    def __init__(self, state: Sequence[sp.Symbol], field: Sequence[sp.Expr], values: Mapping[sp.Symbol, sp.Expr]):
+    def __init__(
+        self, state: Sequence[sp.Symbol], field: Sequence[sp.Expr], values: Mapping[sp.Symbol, sp.Expr]
+    ) -> None:
         self.state: list[Series] = [[] for _ in state]
         self.gaps: list[Series] = []
         self._time: Series = []

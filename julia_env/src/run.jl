@@ -1,0 +1,100 @@
+"""
+A model. Each function has the form `f!(out, x, p, t)`.
+
+`rates!` gives the per-capita rate of each population and the derivative of each other variable; `slopes!` and `drift!`
+are its derivatives by the state and by time. The fields are abstract so that the solvers compile once for all models.
+"""
+struct Equations
+    rates!::Function
+    slopes!::Function
+    drift!::Function
+    denominators!::Function
+    denominator_count::Int
+    is_population::Vector{Bool}
+    is_pool::Vector{Bool}
+    can_vanish::Vector{Bool}
+end
+
+function equations_of(model::Module)
+    return Equations(
+        model.rates!, model.slopes!, model.drift!, model.denominators!,
+        model.DENOMINATOR_COUNT, model.IS_POPULATION, model.IS_POOL, model.CAN_VANISH,
+    )
+end
+
+"""
+One run in progress. `u` holds the n variables, and then n components for each tangent.
+
+A population is held as its logarithm, so it stays positive and never underflows. An absent one is held as 0 and has
+`present` false.
+"""
+Base.@kwdef mutable struct Run
+    equations::Equations
+    p::Vector{Float64}
+    n::Int
+    exponents::Int
+    rtol::Float64
+    u::Vector{Float64}
+    t::Float64
+    finish::Float64
+    step::Float64
+    stiff::Bool
+    present::Vector{Bool}
+    relative::Vector{Bool}
+    strict_pool::Vector{Bool}
+    steps::Int = 0
+    largest::Vector{Float64} = zeros(n)
+    scale::Vector{Float64} = ones(n)
+    # Denominators at the last accepted step, and the largest size that each has had.
+    denominators::Vector{Float64} = zeros(equations.denominator_count)
+    largest_denominators::Vector{Float64} = zeros(equations.denominator_count)
+    # Work space.
+    x::Vector{Float64} = zeros(n)
+    rates::Vector{Float64} = zeros(n)
+    slopes::Matrix{Float64} = zeros(n, n)
+    tangent_matrix::Matrix{Float64} = zeros(n, n)
+    trial_denominators::Vector{Float64} = zeros(equations.denominator_count)
+end
+
+is_absent(run::Run, i) = run.equations.is_population[i] && !run.present[i]
+
+"Variable `i` of `u`, with -Inf for the logarithm of an absent population."
+coordinate(run::Run, u, i) = is_absent(run, i) ? -Inf : u[i]
+
+density(run::Run, i, value) = run.equations.is_population[i] ? exp(value) : value
+
+function packed(run::Run, i, value)
+    stays_logarithm = run.equations.is_population[i] && isfinite(value) && exp(value) < RARE
+    return stays_logarithm ? value : density(run, i, value)
+end
+
+"The error allowed in one step. The solver is given the first term as `abstol` and the second as `reltol`."
+tolerance(run::Run, i, value) = run.rtol * run.scale[i] + run.rtol / 1000 * abs(value)
+
+"Bring the error scales and the denominators up to date with the state."
+function take_stock!(run::Run)
+    for i in 1:run.n
+        run.largest[i] = max(run.largest[i], abs(density(run, i, coordinate(run, run.u, i))))
+    end
+    overall = maximum(run.largest)
+    for i in 1:run.n
+        run.equations.is_population[i] && continue
+        value = run.u[i]
+        if value < 0
+            run.strict_pool[i] = false
+        end
+        if run.largest[i] == 0
+            # It has no size of its own yet.
+            run.scale[i] = 1.0e-9 * (overall > 0 ? overall : 1.0)
+        else
+            share = run.strict_pool[i] && value > 0 ? 1.0e-100 : 1.0e-3
+            run.scale[i] = max(abs(value) + share * run.largest[i], 1.0e-290)
+        end
+    end
+    set_densities!(run, run.u)
+    run.equations.denominators!(run.denominators, run.x, run.p, run.t)
+    for k in eachindex(run.denominators)
+        run.largest_denominators[k] = max(run.largest_denominators[k], abs(run.denominators[k]))
+    end
+    return nothing
+end

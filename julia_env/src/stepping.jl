@@ -1,0 +1,150 @@
+# Not a status of a run: the solver must be made anew, because the equations or the method have changed.
+const RESTART = -1
+
+const STEPS_BETWEEN_STIFFNESS_CHECKS = 50
+const STIFF_CHECKS_IN_A_ROW = 3
+const STEPS_WORTH_SWITCHING = 1000
+
+# The largest error, with NaN as a large one: the solver then shortens the step instead of giving up.
+error_norm(value::Number, _) = abs(value)
+function error_norm(values::AbstractArray, _)
+    largest = maximum(abs, values)
+    return largest < 1.0e30 ? largest : oftype(largest, 1.0e30)
+end
+
+has_failed(integrator) = !(integrator.sol.retcode in (ReturnCode.Default, ReturnCode.Success))
+
+quiet() = DEVerbosity(SciMLLogging.None())
+
+function start_solver(run::Run, stretch::Stretch)
+    f = ODEFunction{true, FullSpecialize}(
+        (du, u, _, t) -> derivative!(du, u, run, t);
+        jac = (J, u, _, t) -> jacobian!(J, u, run, t),
+        tgrad = (dT, u, _, t) -> time_gradient!(dT, u, run, t),
+    )
+    problem = ODEProblem(f, copy(run.u), (run.t, run.finish))
+    stops = Float64[edge for edge in stretch.edges if run.t < edge < run.finish]
+    # The interpolant of a first step that was cut short at a stop would have the wrong length.
+    room = (isempty(stops) ? run.finish : stops[1]) - run.t
+    # With the derivatives given, `autodiff` only keeps dual numbers out of the set-up.
+    method = run.stiff ? Rodas5P(autodiff = AutoFiniteDiff()) : Vern7(lazy = Val{false}())
+    return init(
+        problem, method;
+        dt = min(max(run.step, TINY_STEP * abs(run.t)), room / 2),
+        abstol = fill(run.rtol, length(run.u)), reltol = run.rtol / 1000, internalnorm = error_norm,
+        isoutofdomain = (u, _, t) -> is_out_of_domain(u, run, t),
+        tstops = stops, maxiters = typemax(Int), verbose = quiet(),
+        save_everystep = false, save_start = false, save_end = false, dense = false, calck = true,
+    )
+end
+
+function set_tolerances!(abstol, run::Run, stretch::Stretch)
+    for i in 1:run.n
+        abstol[i] = run.rtol * run.scale[i]
+        for k in 1:run.exponents
+            abstol[k * run.n + i] = is_uncontrolled(stretch, run, k) ? 1.0e100 : run.rtol
+        end
+    end
+    return nothing
+end
+
+"Integrate to the end, and return the status."
+function complete!(run::Run, record::Record, stretch::Stretch, may_switch, max_steps)
+    take_stock!(run)
+    all(isfinite, derivative(run.u, run, run.t)) || return SINGULAR_OR_UNDEFINED_FIELD
+    rate_tangents!(stretch, run)
+    status = RESTART
+    while status == RESTART
+        run.t >= run.finish && return SUCCESS
+        status = advance!(start_solver(run, stretch), run, record, stretch, may_switch, max_steps)
+    end
+    return status
+end
+
+function advance!(integrator, run::Run, record::Record, stretch::Stretch, may_switch, max_steps)
+    stiff_checks = 0
+    while run.t < run.finish
+        run.steps >= max_steps && return STEP_LIMIT
+        set_tolerances!(integrator.opts.abstol, run, stretch)
+        step!(integrator)
+        if has_failed(integrator) || integrator.t <= run.t
+            return relax_pools!(run) ? RESTART : failure(run)
+        end
+        before = run.t
+        run.t = integrator.t
+        run.step = run.t - before
+        run.steps += 1
+        copyto!(run.u, integrator.u)
+        take_stock!(run)
+        measure_step!(record, run, integrator, before)
+        maximum(run.largest) > LARGEST && return BLOW_UP
+        if run.exponents > 0
+            renormalize!(stretch, run, before)
+            copyto!(integrator.u, run.u)
+            derivative_discontinuity!(integrator, true)
+        end
+        if run.step < 10 * TINY_STEP * abs(run.t)
+            remove_vanished!(run) && return RESTART
+        end
+        if run.step < TINY_STEP * abs(run.t) && !(run.t in stretch.edges)
+            relax_pools!(run)
+        end
+        if may_switch && !run.stiff && run.steps % STEPS_BETWEEN_STIFFNESS_CHECKS == 0
+            stiff_checks = looks_stiff(run, stretch) ? stiff_checks + 1 : 0
+            if stiff_checks == STIFF_CHECKS_IN_A_ROW
+                run.stiff = true
+                return RESTART
+            end
+        end
+    end
+    return SUCCESS
+end
+
+"Give up purely relative error control for pools. Returns whether any had it."
+function relax_pools!(run::Run)
+    any(run.strict_pool) || return false
+    fill!(run.strict_pool, false)
+    take_stock!(run)
+    return true
+end
+
+"Make absent each population that is about to reach zero in finite time. Returns whether there was one."
+function remove_vanished!(run::Run)
+    set_rates!(run, run.u, run.t)
+    run.equations.slopes!(run.slopes, run.x, run.p, run.t)
+    found = false
+    for i in 1:run.n
+        loss = -run.rates[i]
+        steepens = run.slopes[i, i] * run.x[i] > 1.0e-3 * loss
+        if run.present[i] && run.equations.can_vanish[i] && steepens && loss * TINY_STEP * abs(run.t) > 1
+            run.present[i] = false
+            run.relative[i] = false
+            run.u[i] = 0.0
+            found = true
+        end
+    end
+    return found
+end
+
+"Whether a fast decay, not accuracy, is what limits the explicit steps, and enough of them remain to matter."
+function looks_stiff(run::Run, stretch::Stretch)
+    run.finish - run.t < STEPS_WORTH_SWITCHING * run.step && return false
+    any(stretch.fast) && return true
+    J = zeros(run.n, run.n)
+    state_jacobian!(J, run.u, run, run.t)
+    return -minimum(real, eigvals(J)) * run.step > 1
+end
+
+"Why the steps shrank to nothing: a variable is running away, or else the field has a pole or an edge here."
+function failure(run::Run)
+    for k in eachindex(run.denominators)
+        abs(run.denominators[k]) < 1.0e-5 * run.largest_denominators[k] && return SINGULAR_OR_UNDEFINED_FIELD
+    end
+    du = derivative(run.u, run, run.t)
+    for i in 1:run.n
+        at_largest = abs(density(run, i, coordinate(run, run.u, i))) >= run.largest[i]
+        growth = run.equations.is_population[i] ? du[i] : du[i] / run.u[i]
+        at_largest && run.largest[i] > 0 && growth * abs(run.t) > 1.0e8 && return BLOW_UP
+    end
+    return SINGULAR_OR_UNDEFINED_FIELD
+end

@@ -1,0 +1,58 @@
+"""The Julia text that describes one system to julia_env. All the stepping and measuring is there."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from itertools import combinations
+
+import sympy as sp
+
+from pyfoodchain.engines.interface import PreciseRun
+from pyfoodchain.model.growth_form import vanishing_order
+from pyfoodchain.model.julia_code import PRELUDE, julia_expression, julia_function, real_jacobian
+from pyfoodchain.model.system import TIME, System
+
+
+@lru_cache(maxsize=64)
+def model_source(system: System) -> str:
+    """What `Equations` and `PreciseRun` in julia_env read from a model's module."""
+    rates = [change if rate is None else rate for change, rate in zip(system.field, system.rates, strict=True)]
+    can_vanish = [0 < vanishing_order(change, x) < 1 for x, change in zip(system.state, system.field, strict=True)]
+    boundaries = [*system.denominators, *_kinks(system)]
+    constants = (
+        f"const IS_POPULATION = {_flags(system.is_population)}\n"
+        f"const IS_POOL = {_flags(system.is_pool)}\n"
+        f"const CAN_VANISH = {_flags(can_vanish)}\n"
+        f"const DENOMINATOR_COUNT = {len(system.denominators)}\n"
+        f"const BOUNDARY_COUNT = {len(boundaries)}\n"
+    )
+    functions = {
+        "field!": system.field,
+        "rates!": rates,
+        "slopes!": real_jacobian(rates, system.state),
+        "drift!": list(real_jacobian(rates, [TIME])),
+        "denominators!": system.denominators,
+        "boundaries!": boundaries,
+    }
+    return "\n".join([PRELUDE, constants, *(julia_function(name, system, f) for name, f in functions.items())])
+
+
+def inputs_source(run: PreciseRun) -> str:
+    """The exact numbers of a run, as functions of the number type."""
+    inputs = {"parameters": run.parameters, "start": run.start, "times": run.times}
+    lines = [
+        f"{name}(::Type{{T}}) where {{T}} = T[{', '.join(map(julia_expression, values))}]\n"
+        for name, values in inputs.items()
+    ]
+    return "\n".join([PRELUDE, *lines])
+
+
+def _kinks(system: System) -> list[sp.Expr]:
+    """Expressions that change sign where abs, min or max changes branch."""
+    field = sp.Tuple(*system.field)
+    found = {kink.args[0] for kink in field.atoms(sp.Abs)}
+    found |= {a - b for kink in field.atoms(sp.Min, sp.Max) for a, b in combinations(kink.args, 2)}
+    return sorted(found, key=sp.default_sort_key)
+
+
+def _flags(values: Iterable[object]) -> str:
+    return f"Bool[{', '.join('true' if value else 'false' for value in values)}]"

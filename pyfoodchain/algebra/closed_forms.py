@@ -50,15 +50,17 @@ def formulas(
     equations: Sequence[sp.Expr],
     variables: Sequence[sp.Symbol],
     constants: Mapping[sp.Symbol, Scalar],
-    assumed: Sequence[sp.Expr],
+    fractions: Sequence[sp.Symbol],
     budget: Budget,
 ) -> list[Formula]:
-    """One formula for each kind of solution that can be positive while all of `assumed` are."""
+    """One formula for each kind of solution that can be positive while the parameters in `fractions` are below 1."""
+    hidden = {form: sp.Dummy() for p in fractions for form in (1 - p, p - 1)}
+    flipped = [p for p in fractions if not any(equation.xreplace(hidden).has(p) for equation in equations)]
 
     def blank(order: Sequence[sp.Symbol]) -> Formula:
-        conditions = Conditions(Ring(order, constants))
-        for quantity in assumed:
-            conditions.positive(quantity)
+        conditions = Conditions(Ring(order, constants, flipped))
+        for p in fractions:
+            conditions.positive(1 - p)
         return Formula(conditions)
 
     def possible(candidates: Iterable[Formula]) -> list[Formula]:

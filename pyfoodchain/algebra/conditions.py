@@ -17,16 +17,22 @@ _MAX_TERMS = 600
 
 
 class Ring:
-    """Rational functions of positive variables and of parameters of known sign. All generators are positive."""
+    """Rational functions of positive variables and of parameters of known sign. All generators are positive.
 
-    def __init__(self, variables: Sequence[sp.Symbol], constants: Mapping[sp.Symbol, Scalar]) -> None:
+    For each parameter p in `flipped` the generator is 1 - p, which keeps formulas as short as the equations.
+    """
+
+    def __init__(
+        self, variables: Sequence[sp.Symbol], constants: Mapping[sp.Symbol, Scalar], flipped: Sequence[sp.Symbol]
+    ) -> None:
         self.signs = {symbol: -1 if likely_sign(value) < 0 else 1 for symbol, value in constants.items()}
-        self.generators = [*variables, *(sign * symbol for symbol, sign in self.signs.items())]
+        self.generators = [*variables, *(1 - p if p in flipped else sign * p for p, sign in self.signs.items())]
         context = fmpq_mpoly_ctx.get(("v", max(1, len(self.generators))), "lex")
         self.rules = Ratios(context, len(variables), max_terms=_MAX_TERMS)
         self.leaves = self.rules.leaves([*variables, *constants])
         for symbol, sign in self.signs.items():
-            self.leaves[symbol] = Ratio(self.leaves[symbol].top * sign, self.rules.one)
+            generator = self.leaves[symbol].top
+            self.leaves[symbol] = Ratio(1 - generator if symbol in flipped else generator * sign, self.rules.one)
 
     def ratio(self, expression: sp.Expr, values: Mapping[sp.Symbol, Ratio] | None = None) -> Ratio:
         roots = any(not power.exp.is_Integer for power in expression.atoms(sp.Pow))

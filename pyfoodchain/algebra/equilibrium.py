@@ -170,7 +170,7 @@ class Equilibria(Listing[Equilibrium]):
         return tables.dataframe(self)
 
     def to_latex(self) -> str:
-        """The table as a LaTeX ``tabular``, followed by its notes. It needs no package."""
+        """The table as a LaTeX ``tabular``, followed by its notes. It needs amsmath only."""
         return tables.list_latex(self)
 
     def __repr__(self) -> str:

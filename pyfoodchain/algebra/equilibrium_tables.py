@@ -7,24 +7,13 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-import sympy as sp
+
+from pyfoodchain.model.latex import latex_name, latex_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from pyfoodchain.algebra.equilibrium import Continuum, Equilibria, Equilibrium
-
-_LATEX_ESCAPES = {
-    **{sign: "\\" + sign for sign in "&%$#_{}"},
-    **{sign: f"${sign}$" for sign in "<>|"},
-    "\\": r"\textbackslash{}",
-    "^": r"\^{}",
-    "~": r"\~{}",
-}
-
-
-def latex_text(text: str) -> str:
-    return "".join(_LATEX_ESCAPES.get(sign, sign) for sign in text)
 
 
 def face_text(present: Sequence[str]) -> str:
@@ -149,7 +138,7 @@ def _latex_numbers(text: str) -> str:
 
 
 def list_latex(found: Equilibria) -> str:
-    names = {name: sp.latex(sp.Symbol(name)) for name in found.species}
+    names = {name: latex_name(name) for name in found.species}
     rows = [["", *(f"${name}$" for name in names.values()), "type", "eigenvalues", "invasion rates"]]
     for k, item in enumerate(found):
         rates = (f"{names[name]}\\colon {_latex_numbers(_number(rate))}" for name, rate in item.invasion_rates.items())

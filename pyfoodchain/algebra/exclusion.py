@@ -40,7 +40,7 @@ class Exclusion:
         pairs = zip((low, high), self._constants, strict=True)
         return enclosure(*(np.hstack([corner, np.tile(fixed, (len(corner), 1))]) for corner, fixed in pairs))
 
-    def _preconditioned(self, low: Floats, high: Floats) -> tuple[Interval, Interval, np.ndarray]:
+    def _preconditioned(self, low: Floats, high: Floats) -> tuple[Interval, Interval, Any]:
         """A rough inverse Y of the Jacobian J in each box, the range of Y·J, and whether J is finite there."""
         slopes = self._over(self._slopes, low, high)
         smooth: Any = (slopes.defined & np.isfinite(slopes.low) & np.isfinite(slopes.high)).all(axis=1)
@@ -61,14 +61,14 @@ class Exclusion:
         good = smooth & (distance @ solution < 0.99 * solution).all(axis=1)
         return (low[good][0], high[good][0]) if good.any() else (solution, solution)
 
-    def _signs_allow_solution(self, low: Floats, high: Floats) -> np.ndarray:
+    def _signs_allow_solution(self, low: Floats, high: Floats) -> Any:
         rules = LeadingTerms(low, high)
         known = {symbol: rules.constant(value) for symbol, value in self._exact_constants.items()}
         known |= {x: rules.variable(k) for k, x in enumerate(self._system.variables)}
         signs = np.array([np.broadcast_to(evaluate(e, known, rules).sign, len(low)) for e in self._expressions])
         return ~(signs[: self.count].any(axis=0) | (signs[self.count :] < 0).any(axis=0))
 
-    def _may_hold_solution(self, low: Floats, high: Floats) -> np.ndarray:
+    def _may_hold_solution(self, low: Floats, high: Floats) -> Any:
         values = self._over(self._values, low, high)
         keep: Any = ~((values.low[:, : self.count] > 0).any(axis=1) | (values.high[:, : self.count] < 0).any(axis=1))
         keep &= ~(values.high[:, self.count :] <= 0).any(axis=1)

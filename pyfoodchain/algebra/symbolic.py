@@ -42,18 +42,18 @@ def symbolic_equilibria(model: Model, *, time_limit: float = 10.0) -> SymbolicEq
                 if note:
                     notes.setdefault(note, []).append(names)
         exceptions = [f"{p} < 0" for p, value in faces.constants.items() if likely_sign(value) < 0]
-        exceptions += [f"{1 - complement} < 1" for complement in _complements(faces)]
+        exceptions += [f"{p} < 1" for p in _fractions(faces)]
     signs = f"positive (but {', '.join(exceptions)})" if exceptions else "positive"
     general = f"Parameters are taken to be {signs} and in general position: special values may add further equilibria."
     remarks = (text.format(faces_text(where)) for text, where in notes.items())
     return SymbolicEquilibria(model.species, tuple(items), tuple(left_out), (general, *remarks))
 
 
-def _complements(faces: Faces) -> list[sp.Expr]:
-    """Each 1 - p in the equations whose parameter is a proper fraction, such as the share outside a refuge."""
+def _fractions(faces: Faces) -> list[sp.Symbol]:
+    """The parameters below 1 that appear as 1 - p, such as the share of prey in a refuge."""
     fractions = [p for p, value in faces.constants.items() if likely_sign(value) >= 0 and likely_sign(1 - value) > 0]
     sums = {node for change in faces.system.field for node in change.atoms(sp.Add)}
-    return [1 - p for p in fractions if 1 - p in sums or p - 1 in sums]
+    return [p for p in fractions if 1 - p in sums or p - 1 in sums]
 
 
 def _on_face(faces: Faces, face: Face, budget: Budget) -> Iterator[tuple[SymbolicEquilibrium | None, str]]:
@@ -71,7 +71,7 @@ def _on_face(faces: Faces, face: Face, budget: Budget) -> Iterator[tuple[Symboli
     plain = {symbol: sp.Symbol(symbol.name) for symbol in (*system.state, *system.parameters)}
     linearised = None
     for formula in formulas(
-        [equation for equation in equations if equation != 0], face, faces.constants, _complements(faces), budget
+        [equation for equation in equations if equation != 0], face, faces.constants, _fractions(faces), budget
     ):
         linearised = linearised or _jacobian(faces, face)
         stability, definitions, note = _stability(formula, *linearised, {symbol.name for symbol in plain})

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import sympy as sp
 
 from pyfoodchain.algebra.equilibrium import Frozen, Listing
-from pyfoodchain.algebra.equilibrium_tables import face_text, html_paragraph, latex_text
+from pyfoodchain.algebra.equilibrium_tables import face_text, html_paragraph
+from pyfoodchain.model.latex import latex_expression, latex_text
 
 _LONG_EQUATION = 60
+_LINE = 150
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,20 +79,22 @@ class SymbolicEquilibrium(Frozen):
             yield "where", _assignments(self.definitions)
 
     def to_latex(self) -> str:
-        """A paragraph with displayed formulas. It needs no package."""
-        return self._typeset(lambda text: rf"\noindent\textbf{{{latex_text(text)}}}", r"\[ {} \]")
+        """A paragraph with displayed formulas. It needs amsmath only."""
+        return self._typeset(lambda text: rf"\noindent\textbf{{{latex_text(text)}}}", _displayed)
 
-    def _typeset(self, heading: Callable[[str], str], display: str) -> str:
+    def _typeset(self, heading: Callable[[str], str], display: Callable[[str], str]) -> str:
         lines = [heading(f"Equilibrium {face_text(self.present)}:")]
         for phrase, relations in self._sections():
             lines.append(phrase if relations else f"{phrase};")
             lines += [
-                display.format(sp.latex(part)) for relation in relations for part in _broken_up(relation, self.present)
+                display(latex_expression(part, self.present))
+                for relation in relations
+                for part in _broken_up(relation, self.present)
             ]
         return "\n".join(lines).removesuffix(";") + "\n"
 
     def _repr_markdown_(self) -> str:
-        return self._typeset(lambda text: html_paragraph(text, bold=True) + "\n", "$${}$$")
+        return self._typeset(lambda text: html_paragraph(text, bold=True) + "\n", "$${}$$".format)
 
     def __repr__(self) -> str:
         lines = [f"Equilibrium {face_text(self.present)}"]
@@ -98,6 +104,29 @@ class SymbolicEquilibrium(Frozen):
                 f"    {_relation_text(part)}" for relation in relations for part in _broken_up(relation, self.present)
             ]
         return "\n".join(lines)
+
+
+def _displayed(formula: str) -> str:
+    """A long formula is set as running maths without fraction bars or root signs, so that LaTeX can break it."""
+    if len(formula) <= _LINE:
+        return rf"\[ {formula} \]"
+    running = _unstacked(formula).replace(r"\left(", "(").replace(r"\right)", ")")
+    return rf"\begin{{quote}}\raggedright $\displaystyle {running}$\end{{quote}}"
+
+
+def _unstacked(formula: str) -> str:
+    def group(start: int) -> tuple[str, int]:
+        depths = accumulate((sign == "{") - (sign == "}") for sign in formula[start:])
+        end = start + next(k for k, depth in enumerate(depths) if depth == 0)
+        return formula[start + 1 : end], end + 1
+
+    for match in re.finditer(r"\\(frac|sqrt)(?=\{)", formula):
+        first, end = group(match.end())
+        second, end = group(end) if match[1] == "frac" else ("", end)
+        if end - match.start() > _LINE // 2:
+            flat = f"[{first}]/[{second}]" if second else f"[{first}]^{{1/2}}"
+            return formula[: match.start()] + _unstacked(flat + formula[end:])
+    return formula
 
 
 def _assignments(values: Mapping[str, sp.Expr]) -> list[Any]:
@@ -133,7 +162,7 @@ class SymbolicEquilibria(Listing[SymbolicEquilibrium]):
     notes: tuple[str, ...]
 
     def to_latex(self) -> str:
-        """Paragraphs with displayed formulas, then the notes. It needs no package."""
+        """Paragraphs with displayed formulas, then the notes. It needs amsmath only."""
         return "\n".join([*(item.to_latex() for item in self), *(latex_text(note) + "\n" for note in self.notes)])
 
     def _repr_markdown_(self) -> str:

@@ -1,5 +1,6 @@
 """One branch of equilibria: followed to its ends, sampled finely, and searched for eigenvalues on the axis."""
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -109,7 +110,9 @@ class Followed:
     def result(self, events: dict[float, Floats]) -> Branch:
         """The branch, with the points of its events, given by their places, put in among the samples."""
         field, length = self.equations.field, self.path.places[-1]
-        special = {0.0: self.end_point(0), length: self.end_point(-1)} | events
+        # Between two close events the stability is that of neither.
+        between = {(a + b) / 2: self.point_at((a + b) / 2) for a, b in itertools.pairwise(sorted(events))}
+        special = {0.0: self.end_point(0), length: self.end_point(-1)} | between | events
         extra = np.array(list(special.values()))
         places = np.concatenate([list(special), self.places])
         order = np.unique(np.clip(places, 0, length), return_index=True)[1]
@@ -121,7 +124,7 @@ class Followed:
             field.model.species,
             field.names[0],
             field.species_on(self.equations.face),
-            points[:, -1],
+            np.clip(points[:, -1], field.low[0], field.high[0]),
             np.maximum(points[:, :-1], 0.0),
             np.sort(eigenvalues, axis=-1)[:, ::-1],
             *stability_of(eigenvalues.real, noise),

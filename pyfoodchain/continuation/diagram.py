@@ -4,15 +4,23 @@ import numpy as np
 
 from pyfoodchain.algebra.elimination import Budget
 from pyfoodchain.algebra.steady_states import checked_time_limit
+from pyfoodchain.continuation.cycle_survey import CycleSurvey
 from pyfoodchain.continuation.field import Field
-from pyfoodchain.continuation.results import Diagram
+from pyfoodchain.continuation.results import CycleBranch, Diagram
 from pyfoodchain.continuation.survey import Survey
+from pyfoodchain.dynamics.settings import whole_number
 from pyfoodchain.errors import ModelError
 from pyfoodchain.model.core import Model
 
 
 def bifurcations(
-    model: Model, name: str, interval: tuple[float, float], *, cycles: bool = False, time_limit: float = 120.0
+    model: Model,
+    name: str,
+    interval: tuple[float, float],
+    *,
+    cycles: bool = False,
+    doublings: int = 1,
+    time_limit: float = 120.0,
 ) -> Diagram:
     """Every branch of nonnegative equilibria as one parameter varies, and every bifurcation on them.
 
@@ -27,6 +35,8 @@ def bifurcations(
         The parameter, and its range (low, high). Events at the very ends are left out.
     cycles
         Also follow periodic orbits: from Hopf points, from simulations, and from the events on other cycles.
+    doublings
+        How many period doublings in a row lead to a new branch: 1 follows cycles of two turns, 2 those of four.
     time_limit
         Seconds of processor time after which the result is returned as far as it got, with a note.
 
@@ -36,10 +46,19 @@ def bifurcations(
     """
     if not isinstance(cycles, bool | np.bool_):
         raise ModelError(f"cycles must be True or False, not {cycles!r}.")
+    doublings = whole_number(doublings, "doublings", least=0)
     budget = Budget(checked_time_limit(time_limit))
     field = Field(model, [(name, interval)])
     with np.errstate(all="ignore"):
         survey = Survey(field, budget).run()
         branches, events, notes = survey.results(), [located.event for located in survey.events], list(survey.notes)
+        orbits: tuple[CycleBranch, ...] = ()
+        if cycles:
+            search = CycleSurvey(field, survey.typical[:-1], events, doublings, budget).run()
+            orbits = search.results()
+            events += [found.event for found in search.found]
+            notes += search.notes
     events.sort(key=lambda event: (event.value, len(event.present)))
-    return Diagram(model, name, (float(field.low[0]), float(field.high[0])), branches, tuple(events), (), tuple(notes))
+    return Diagram(
+        model, name, (float(field.low[0]), float(field.high[0])), branches, tuple(events), orbits, tuple(notes)
+    )

@@ -18,6 +18,7 @@ from pyfoodchain.continuation.normal_forms import (
 )
 from pyfoodchain.continuation.results import Event
 from pyfoodchain.continuation.tables import named
+from pyfoodchain.continuation.zeros import Zero
 
 # An eigenvalue within this many times its noise of the axis is on it.
 ON_AXIS = 300
@@ -28,7 +29,7 @@ def make_event(field: Field, point: Floats, kind: str, description: str, reason:
     return Event(
         field.model,
         field.names[0],
-        float(point[-1]) + 0.0,
+        float(point[-1]) if abs(point[-1]) > 1e-14 * field.axes.scale[0] else 0.0,
         "degenerate" if reason else kind,
         f"{description}; {reason}" if reason else description,
         state,
@@ -78,10 +79,11 @@ def at_branch_point(equations: FaceEquations, point: Floats, scale: Floats) -> F
     return found if abs(residual).max() + abs(mu) < 1e-12 and (abs(found - point) < 1e-3 * scale).all() else None
 
 
-def classify(branch: Followed, point: Floats, tests: set[int], crosses: bool, typical: Floats) -> Event:
-    """The event at a point where the test functions `tests` vanish. `typical` is a size for each coordinate."""
+def classify(branch: Followed, point: Floats, zeros: list[Zero], typical: Floats) -> Event:
+    """The event at a point where some test functions vanish. `typical` is a size for each coordinate."""
     equations, linear = branch.equations, branch.linearisation
     field, n = equations.field, equations.field.size
+    tests, crosses = {zero.test for zero in zeros}, any(zero.crosses for zero in zeros)
     scale = np.where(np.append(equations.face, True), np.hypot(point, typical), typical)
     if equations.face.any() and (crossing := at_branch_point(equations, point, scale)) is not None:
         point, crosses = crossing, True
@@ -96,8 +98,8 @@ def classify(branch: Followed, point: Floats, tests: set[int], crosses: bool, ty
     where = named(field.species_on(equations.face), "equilibrium")
     details: dict[str, Any] = {"eigenvalues": np.sort(eigenvalues)[::-1], "invaders": invaders}
 
-    if not critical.any():
-        reason = "an eigenvalue jumps across the axis, as the field is not smooth there"
+    if not critical.any() or all(zero.jumps for zero in zeros):
+        reason = "an eigenvalue jumps across the axis, as the field is singular or not smooth there"
         return make_event(field, point, "", f"{where} changes its type", reason)
     if branch.vertical:
         where = named(field.species_on(equations.face), "line of equilibria")
@@ -182,7 +184,7 @@ def _zero_eigenvalue(
         description = f"{pair} meet and vanish {moving(field, found.unfolding * found.quadratic > 0)}"
     elif kind == "pitchfork":
         side = moving(field, found.transversality * found.cubic < 0)
-        description = f"two {'stabler' if found.cubic < 0 else 'less stable'} equilibria branch off {where} {side}"
+        description = f"two equilibria branch off {where} {side} ({'super' if found.cubic < 0 else 'sub'}critical)"
     elif kind == "transcritical":
         description = f"{where} crosses another and exchanges stability with it"
     else:

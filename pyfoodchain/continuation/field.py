@@ -121,7 +121,7 @@ class Field:
         """The Jacobian of the rates of change at points of a face, without the effect of absent variables on it."""
         n = self.size
         near = points.copy()
-        near[..., :n] = np.where(face, points[..., :n], absent)
+        near[..., :n] = np.where(face & (points[..., :n] != 0), points[..., :n], absent)
         balance, derivative = self.balances(near, fixed)
         jacobian = derivative[..., :n] * np.where(self.is_population, near[..., :n], 1.0)[..., None]
         jacobian[..., range(n), range(n)] += np.where(self.is_population, balance, 0.0)

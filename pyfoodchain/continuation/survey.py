@@ -80,7 +80,7 @@ class Survey:
         field, seeds = self.field, []
         for fraction in fractions:
             self.sampled.append(fraction)
-            value = self._short_decimal(fraction)
+            value = short_decimal(field, fraction, min(1e-4, self._clearance(fraction) / 4))
             for item in equilibria(field.model_at(value), time_limit=_PROOF_TIME):
                 if item.dimension:
                     self._note_left_out(item.present, "equilibria are not isolated")
@@ -98,15 +98,6 @@ class Survey:
             if not self._add(face, seed):
                 self._note_left_out(field.species_on(face), "equilibria include a multiple root")
         self._switch_branches()
-
-    def _short_decimal(self, fraction: float) -> Floats:
-        """A value near that share of the range. Exact algebra is faster on few digits."""
-        value = self.field.at_fraction(fraction)
-        for digits in range(4, 17):
-            short = np.array([float(f"{value[0]:.{digits}g}")])
-            if abs(self.field.fraction(short)[0] - fraction) < min(1e-4, self._clearance(fraction) / 4):
-                return short
-        return value
 
     def _event_fractions(self) -> Floats:
         return self.field.fraction(np.array([located.event.value for located in self.events]))
@@ -153,7 +144,7 @@ class Survey:
             best = max(together, key=lambda zero: zero.crosses)
             found = branch.point_at(best.place)
             if self._inside(found[-1]):
-                event = classify(branch, found, {zero.test for zero in together}, best.crosses, self.typical)
+                event = classify(branch, found, together, self.typical)
                 self.marks[-1][best.place] = self._record(Located(event, branch)).point
         return True
 
@@ -224,6 +215,16 @@ class Survey:
             verb, reason = _ENDINGS[end]
             where = named(self.field.species_on(branch.equations.face), "equilibrium")
             self.events.append(Located(make_event(self.field, point, "", f"{where} {verb}", reason), branch))
+
+
+def short_decimal(field: Field, fraction: float, tolerance: float) -> Floats:
+    """Values near that share of the ranges. Exact algebra is faster on few digits."""
+    values = field.at_fraction(fraction)
+    for digits in range(4, 17):
+        short = np.array([float(f"{value:.{digits}g}") for value in values])
+        if np.abs(field.fraction(short) - fraction).max() < tolerance:
+            return short
+    return values
 
 
 def _rank(located: Located) -> tuple[int, bool]:

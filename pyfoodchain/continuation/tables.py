@@ -10,6 +10,7 @@ import numpy as np
 
 from pyfoodchain._version import __version__
 from pyfoodchain.algebra.equilibrium_tables import _aligned, _html_row
+from pyfoodchain.dynamics.datasets import FORMAT_VERSION, labels
 from pyfoodchain.model.core import Model
 
 if TYPE_CHECKING:
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
 
     from pyfoodchain.continuation.results import Branch, CycleBranch, Diagram, Event
 
-FORMAT_VERSION = 1
 _LONGEST_FORMULA = 70
 _EVENT_NUMBERS = ("value", "frequency", "transversality", "first_lyapunov", "period")
 
@@ -114,12 +114,12 @@ def end_reasons(branches: Sequence[Any]) -> Any:
     return np.array([branch.ends for branch in branches], dtype=object).reshape(-1, 2)
 
 
-def dataset(model: Model, variables: dict[str, Any], notes: Sequence[str], **settings: Any) -> xr.Dataset:
+def dataset(call: str, model: Model, variables: dict[str, Any], notes: Sequence[str], **settings: Any) -> xr.Dataset:
     import xarray as xr
 
-    attributes = {"model": model.to_text(), **settings, "notes": "\n".join(notes)}
+    attributes = {"call": call, "model": model.to_text(), **settings, "notes": "\n".join(notes)}
     attributes |= {"pyfoodchain_version": __version__, "format_version": FORMAT_VERSION}
-    return xr.Dataset(variables, {"species": np.array(model.species, dtype=object)}, attributes)
+    return xr.Dataset(variables, {"species": labels(model.species)}, attributes)
 
 
 def diagram_dataset(diagram: Diagram) -> xr.Dataset:
@@ -149,4 +149,11 @@ def diagram_dataset(diagram: Diagram) -> xr.Dataset:
     if diagram.events:
         variables |= {f"event_{name}": ("event", column) for name, column in _event_columns(diagram).items()}
         variables["event_state"] = (("event", "species"), state_rows(diagram.model, diagram.events))
-    return dataset(diagram.model, variables, diagram.notes, parameter=diagram.parameter, interval=[*diagram.interval])
+    return dataset(
+        "bifurcations",
+        diagram.model,
+        variables,
+        diagram.notes,
+        parameter=diagram.parameter,
+        interval=[*diagram.interval],
+    )

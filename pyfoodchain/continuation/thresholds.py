@@ -64,7 +64,7 @@ def _conditions(model: Model, state: Floats, frequency: float | None) -> list[sp
 
     def entry(i: int, j: int) -> sp.Expr:
         if system.is_population[i] and not state[i]:
-            return balances[i]
+            return system.field[i].diff(system.state[j])
         return balances[i].diff(system.state[j]) * (system.state[i] if system.is_population[i] else 1)
 
     m = sp.Matrix([[entry(i, j).xreplace(absent) for j in block] for i in block])
@@ -75,6 +75,7 @@ def _conditions(model: Model, state: Floats, frequency: float | None) -> list[sp
         m = m.trace() * sp.eye(len(block)) - m
     equations = [balance.xreplace(absent) for balance, value in zip(balances, state, strict=True) if value]
     equations.append(_determinant(m))
+    equations = [e.replace(lambda part: part.is_Pow and part.base == 0, lambda _: sp.S.Zero) for e in equations]
     if any(equation.has(sp.nan, sp.zoo, sp.oo, -sp.oo) for equation in equations):
         raise _NoFormula
     return equations

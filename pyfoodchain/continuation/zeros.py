@@ -16,6 +16,7 @@ class Zero(NamedTuple):
     place: float
     test: int
     crosses: bool  # False if the function only touches zero
+    jumps: bool = False  # True if it changes sign at a pole or a discontinuity
 
 
 def _brackets(places: Floats, values: Floats, noise: Floats) -> Iterator[tuple[int, int, int, bool]]:
@@ -64,10 +65,13 @@ def find_zeros(
     def value(place: float, test: int) -> float:
         if place not in known:
             known[place] = exact(place) if exact else tests(np.array([place]))[0][0]
-        return float(np.nan_to_num(known[place][test]))
+        return float(np.nan_to_num(known[place][test], nan=1e100, posinf=1e100, neginf=-1e100))
 
     def root(test: int, left: float, right: float) -> Zero:
-        return Zero(brentq(value, left, right, args=(test,), xtol=tolerance, disp=False), test, True)
+        place = brentq(value, left, right, args=(test,), xtol=tolerance, disp=False)
+        around = max(abs(value(left, test)), abs(value(right, test)))
+        floor = 1000 * noise[np.searchsorted(places, left).clip(max=len(places) - 1), test]
+        return Zero(place, test, True, abs(value(place, test)) > max(0.01 * around, floor))
 
     zeros: list[Zero] = []
     for test, i, j, crosses in _brackets(places, values, noise):
@@ -76,7 +80,7 @@ def find_zeros(
             # The two halves of a complex pair, or a determinant and its factor, vanish at one place.
             shared = [zero for zero in zeros if zero.crosses and left <= zero.place <= right]
             twin = next((zero for zero in shared if abs(value(zero.place, test)) <= noise[i, test]), None)
-            zeros.append(Zero(twin.place, test, True) if twin else root(test, left, right))
+            zeros.append(twin._replace(test=test) if twin else root(test, left, right))
             continue
         lowest = minimize_scalar(
             lambda offset, left, test, sign: sign * value(left + offset, test),

@@ -1,5 +1,7 @@
 """Bifurcation diagrams: solid for stable, dashed for unstable, envelopes for cycles, and labelled events."""
 
+import itertools
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -83,15 +85,30 @@ def _stretches(branch: Branch | CycleBranch) -> Iterator[tuple[str, slice]]:
     """Runs of one stability. A step takes that of whichever end has one, as the other may be an event."""
     stable, unstable = branch.stable, branch.stability == "unstable"
     steps = np.select([unstable[:-1] | unstable[1:], stable[:-1] | stable[1:]], ["unstable", "stable"], "neutral")
-    cuts = [0, *(np.flatnonzero(steps[:-1] != steps[1:]) + 1), len(steps)]
-    for start, stop in zip(cuts, cuts[1:] if len(steps) else [], strict=False):
-        yield str(steps[start]), slice(start, stop + 1)
+    return runs(steps)
+
+
+def runs(steps: Any) -> Iterator[tuple[Any, slice]]:
+    """Each run of equal labels on the steps between points, with the slice of its points."""
+    first = 0
+    for label, group in itertools.groupby(steps.tolist()):
+        last = first + len(list(group))
+        yield label, slice(first, last + 1)
+        first = last
+
+
+def spans_decades(low: float, high: float) -> bool:
+    return low > 0 and high >= 1000 * low
+
+
+def kind_name(kind: str) -> str:
+    return re.sub("hopf|bautin|bogdanov|takens", lambda name: name[0].title(), kind)
 
 
 def _frame(ax: Axes, diagram: Diagram, k: int, log: bool) -> None:
     """Limits that show the diagram rather than the tails of branches on their way to infinity."""
     low, high = diagram.interval
-    wide = low > 0 and high >= 1000 * low
+    wide = spans_decades(low, high)
     ax.set(xscale="log" if wide else "linear", yscale="log" if log else "linear", xlim=(low, high))
     heights = [np.zeros(1), *(cycle.maximum[:, k] for cycle in diagram.cycles)]
     for branch in diagram.branches:
@@ -125,10 +142,8 @@ def finish(ax: Axes, legend: dict[str, Any], events: Sequence[tuple[str, float, 
         label, marker = SYMBOLS[kind]
         style = {"marker": marker, "markersize": 5.5, "color": VERMILION, "mec": "white", "mew": 0.5, "linestyle": ""}
         ax.plot(x, y, zorder=4, clip_on=False, **style)
-        legend[
-            f"{label}: {kind.replace('hopf', 'Hopf').replace('bautin', 'Bautin')}".replace("bogdanov-t", "Bogdanov-T")
-        ] = Line2D([], [], **style)
-        if any(label == other and np.abs(spot - place).max() < 8 for other, place in labelled):
+        legend[f"{label}: {kind_name(kind)}"] = Line2D([], [], **style)
+        if any(label == other and np.abs(spot - place).max() < 20 for other, place in labelled):
             continue
         for dx, dy in _LABEL_OFFSETS:
             width = 6.0 * len(label)
@@ -142,5 +157,7 @@ def finish(ax: Axes, legend: dict[str, Any], events: Sequence[tuple[str, float, 
                 labelled.append((label, spot))
                 break
     if legend:
+        if (earlier := ax.get_legend()) is not None:
+            ax.add_artist(earlier).set_clip_on(False)
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.6}
         ax.legend(legend.values(), legend, ncols=3, fontsize=8, frameon=False, **place)

@@ -11,6 +11,8 @@ from pyfoodchain.algebra.bounds_signs import Box, as_ratio, corners
 from pyfoodchain.algebra.bounds_verdict import formula, point
 from pyfoodchain.algebra.intervals import Enclosure
 
+ON_BOUNDARY = "is zero on the boundary of the orthant, where the equations are undefined."
+
 
 class Domain(NamedTuple):
     """`box` is forward invariant and free of poles inside; None if no such box was found."""
@@ -45,10 +47,7 @@ def regular_domain(field: Field) -> Domain:
             continue
         if _vanishes_on_boundary_only(field, base, role):
             if role != "radicand":
-                warnings.append(
-                    f"{text} is zero on the boundary of the orthant, where the equations are undefined. Claims cover "
-                    "solutions for as long as they keep off that set."
-                )
+                warnings.append(f"{text} {ON_BOUNDARY} Claims cover solutions for as long as they keep off that set.")
             continue
         poles.append((base, role))
         warnings.append(f"{text} {_crossing(field, base)}")

@@ -138,7 +138,7 @@ def decimal(value: float, digits: int, rounding: Any = round) -> sp.Rational:
     if value == 0:
         return sp.S.Zero
     unit = Fraction(10) ** (math.floor(math.log10(abs(value))) - digits + 1)
-    return sp.Rational(*(rounding(Fraction(value) / unit) * unit).as_integer_ratio())
+    return sp.Rational(*(rounding(Fraction(float(value)) / unit) * unit).as_integer_ratio())
 
 
 def simple_fraction(value: float, tolerance: float) -> sp.Rational:

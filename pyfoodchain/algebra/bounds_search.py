@@ -48,6 +48,7 @@ class Search:
         self.field, self.domain, self.box, self.budget = field, domain, dict(domain), budget
         self.steps: list[Inequality] = []
         self.explosive: set[int] = set()
+        self._hopeless: set[tuple[tuple[sp.Rational, ...], int]] = set()
 
     @property
     def unbounded(self) -> list[int]:
@@ -160,10 +161,12 @@ class Search:
         field = self.field
         # With a margin, solutions enter the region in finite time instead of merely approaching it.
         expression = excess + decimal(1e-12 * field.pace * float(bound), 1)
-        if not field.proves_nonpositive(expression, box):
-            return False
         fresh = [k for k in self.unbounded if weights[k]]
+        attempt = (tuple(weights), len(self.unbounded))
+        if attempt in self._hopeless or not field.proves_nonpositive(expression, box):
+            return False
         if fresh and not self._cannot_explode(weights, bound):
+            self._hopeless.add(attempt)
             self.explosive.update(fresh)
             return False
         total = plain(combination(weights, field.state))

@@ -26,7 +26,7 @@ Box = dict[sp.Symbol, tuple[sp.Expr, sp.Expr]]
 """The exact lower and upper end of each variable. The upper one may be infinite."""
 
 _MAX_COEFFICIENTS = 600_000
-_MAX_WORK = 6_000_000
+_MAX_WORK = 3_000_000
 _MAX_CUTS = 70
 _MAX_BOXES = 4000
 
@@ -125,11 +125,14 @@ class _Domain:
         if exact.max() <= 0:
             return True
         endless = [k for k, side in enumerate(self.sides) if degrees[k] and side and not side[2]]
-        if len(endless) > 1 and not any(degrees[self.size :]):
-            return all(self._is_nonpositive_on_cone(polynomial, endless, k) for k in endless)
+        has_cones = len(endless) > 1 and not any(degrees[self.size :])
         largest = max(exact.max(), -exact.min())
         rounded = (exact / largest).astype(float)
-        return self._subdivide(np.where(exact == 0, 0.0, np.nextafter(rounded, np.inf))[None], degrees)
+        upper = np.where(exact == 0, 0.0, np.nextafter(rounded, np.inf))[None]
+        found = self._subdivide(upper, degrees, _MAX_CUTS // 3 if has_cones else _MAX_CUTS)
+        if found is None and has_cones:
+            return all(self._is_nonpositive_on_cone(polynomial, endless, k) for k in endless)
+        return bool(found)
 
     def _is_nonpositive_on_cone(self, polynomial: fmpq_mpoly, endless: list[int], largest: int) -> bool:
         """Where one unbounded variable is the largest, the others are shares of it. This resolves -x² + xy - y²."""
@@ -153,16 +156,18 @@ class _Domain:
                 table = _along(_change_of_basis(*side, degree), table, axis)
         return table
 
-    def _subdivide(self, upper: Floats, degrees: list[int]) -> bool:
-        """`upper` holds upper bounds of the coefficients, for one box after another."""
+    def _subdivide(self, upper: Floats, degrees: list[int], cuts: int) -> bool | None:
+        """`upper` holds upper bounds of the coefficients, for one box after another. None if the work runs out."""
         tied = {k for j, inputs in enumerate(self.inputs) if degrees[self.size + j] for k in (self.size + j, *inputs)}
         axes = [k for k, degree in enumerate(degrees) if self.sides[k] and (degree > 1 or k in tied)]
         low, depth, work = np.zeros((1, len(degrees))), np.zeros(len(degrees)), 0
         vertices = (slice(None), *(slice(None, None, max(degree, 1)) for degree in degrees))
-        for _ in range(_MAX_CUTS):
+        for _ in range(cuts):
             work += upper.size * len(axes)
-            if not axes or work > _MAX_WORK or len(upper) > _MAX_BOXES or (not tied and upper[vertices].max() > 0):
+            if not tied and upper[vertices].max() > 0:
                 return False
+            if not axes or work > _MAX_WORK or len(upper) > _MAX_BOXES or depth.max() > 50:
+                break
             excess = upper.reshape(len(upper), -1).max(axis=1)
             options = []
             for axis in axes:
@@ -179,9 +184,7 @@ class _Domain:
             _, upper, low, depth = min(options, key=lambda option: option[0])
             if not len(upper):
                 return True
-            if depth.max() > 50:
-                return False
-        return False
+        return None
 
     def _is_possible(self, first: Floats, last: Floats) -> Any:
         """Whether the parts that are not rational can take, in each box, the values that the box gives them."""

@@ -1,6 +1,7 @@
 """What the answers about bounds, permanence and global stability share, and how they are shown."""
 
 import html
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -48,7 +49,7 @@ class Verdict:
         raise TypeError("A verdict may be undecided, so it is neither true nor false. Use its .holds and .proved.")
 
     def __repr__(self) -> str:
-        lines = [self.headline, *(textwrap.fill(paragraph, 110) for paragraph in self.paragraphs())]
+        lines = [self.headline, *(_wrapped(paragraph) for paragraph in self.paragraphs())]
         for title, rows in self.tables():
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
             lines += ["", title, *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
@@ -64,6 +65,12 @@ class Verdict:
             parts.append(f"<p><em>{html.escape(title)}</em></p><table><thead>{row(head, 'th')}</thead><tbody>")
             parts.append("".join(row(cells, "td") for cells in body) + "</tbody></table>")
         return f"<div>{''.join(parts)}</div>"
+
+
+def _wrapped(paragraph: str) -> str:
+    """Lines of a terminal's width, with no break inside a point or on either side of a relation."""
+    glued = re.sub(r"\([-+\de., ]+\)| [≤≥±] ", lambda match: match.group().replace(" ", "\0"), paragraph)
+    return textwrap.fill(glued, 110, break_long_words=False, break_on_hyphens=False).replace("\0", " ")
 
 
 def number(value: Any) -> str:

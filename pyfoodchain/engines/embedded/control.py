@@ -1,11 +1,9 @@
 """Step control: tolerances, acceptance, the next step size, and why a run cannot go on."""
 
 import math
-import os
 
 import sympy as sp
 
-from pyfoodchain.engines.embedded.elementary import rough_log2
 from pyfoodchain.engines.embedded.explicit import Explicit
 from pyfoodchain.engines.embedded.field import Field
 from pyfoodchain.engines.embedded.group import Group
@@ -24,7 +22,7 @@ class Control:
         self.group, self.field, self.method = group, field, method
         self.program = program = group.program
         system = group.system
-        self.wanted, self.longest, self.last_ideal = (program.row() for _ in range(3))
+        self.wanted, self.longest = program.row(), program.row()
         self.reference = program.row()  # the size of the start as a whole
         self.largest, self.was_negative = program.rows(group.n), program.rows(group.n)
         self.others = [i for i in range(group.n) if not system.is_population[i]]
@@ -58,7 +56,6 @@ class Control:
                 speed = abs(group.slope[i]) / size
                 pace.set(speed, (speed > pace.get()) & (speed < math.inf))
             self.wanted.set((0.05 / pace.get()).at_least(abs(group.t.get()) * 1e-12), first)
-            self.last_ideal.set(-1000.0, first)
             # At rest the error estimate is blind to a pulse that falls between two stages.
             longest = span * 0.01
             for frequency in self._forcing_frequencies():
@@ -112,16 +109,11 @@ class Control:
         group.accepted.set(passed & group.active.is_set())
 
         h = group.h.get()
-        change = (float(os.environ.get("TGT", method.target_error)) - error) * (1 / method.order)
-        # Where the ideal step is shrinking, expect it to shrink again (Gustafsson): this spares most rejections.
-        ideal = rough_log2(h) + change.at_most(_LARGEST_CHANGE)
-        trend = ideal - self.last_ideal.get()
-        cut_short = group.trial_t.get() >= group.stop.get()
-        trend = (trend * float(os.environ.get("G1", 0.7))).at_most(
-            trend.at_most(1.0) * float(os.environ.get("G2", 0.0))
+        # Aiming well under the tolerance avoids nearly all rejections; predictive controllers gain nothing on that.
+        change = (
+            ((method.target_error - error) * (1 / method.order)).at_least(-_LARGEST_CHANGE).at_most(_LARGEST_CHANGE)
         )
-        change = passed.where(change + trend, change).at_least(-_LARGEST_CHANGE).at_most(_LARGEST_CHANGE)
-        self.last_ideal.set(cut_short.where(-1000.0, ideal), passed)
+        cut_short = group.trial_t.get() >= group.stop.get()
         quarter = change * (math.log(2) / 4)
         factor = (quarter * 0.5 + 1.0) * quarter + 1.0
         factor = factor * factor

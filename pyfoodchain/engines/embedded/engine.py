@@ -1,6 +1,5 @@
 """Runs a batch through the compiled kernel, on threads."""
 
-import os
 import threading
 from typing import Any
 
@@ -127,7 +126,6 @@ def _launch(
     threads = min(threads, vectors)
     group_bytes = kernel.group_rows * width * 8
     groups = max(1, min(_MOST_GROUPS, max(2, _CACHE_BYTES // group_bytes), vectors // threads))
-    groups = int(os.environ.get("GROUPS_", groups))
     counters = np.zeros((len(_COUNTERS) + threads, _APART), dtype=np.int64)
     _, finished, proceed = counters[: len(_COUNTERS)]
     proceed[0] = 1

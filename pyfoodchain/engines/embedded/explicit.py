@@ -17,7 +17,7 @@ _FEW_STEPS = 5000  # a run this close to its end is not worth starting again
 
 class Explicit:
     order = 8
-    target_error = -2.0
+    target_error = -4.5
 
     def __init__(self, group: Group, field: Field) -> None:
         self.group, self.field, self.program = group, field, group.program

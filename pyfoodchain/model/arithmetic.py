@@ -1,6 +1,7 @@
 """Building expressions that the engines can run, without letting sympy's automatic evaluation run away."""
 
 import math
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -28,6 +29,8 @@ _ON_FLOATS: dict[type, Callable[..., float]] = {
 }
 _KINKS = (sp.Abs, sp.Min, sp.Max)
 _NOT_REAL = "this is not a finite real number (a division by zero, an overflow, or a root or log of a negative number)."
+_OUT_OF_RANGE = "a number here is too large or too small for double precision (5e-324 to 1e308)."
+_LARGEST = 2**1024 - 2**970
 _TOO_LARGE = f"the expression is too large: written out, a model may have {limits.MAX_SIZE:,} terms."
 _TOO_DEEP = f"the expression is nested more than {limits.MAX_DEPTH} deep."
 
@@ -37,7 +40,7 @@ FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "sqrt": lambda b, x: b.power(x, sp.S.Half),
     "sin": lambda b, x: sp.sin(x),
     "cos": lambda b, x: sp.cos(x),
-    "tanh": lambda b, x: sp.tanh(x),
+    "tanh": lambda b, x: b.tanh(x),
     "abs": lambda b, x: b.absolute(x),
     "min": lambda b, *x: b.extreme(sp.Min, x),
     "max": lambda b, *x: b.extreme(sp.Max, x),
@@ -51,7 +54,7 @@ FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "sinh": lambda b, x: (b.exp(x) - b.exp(-x)) / 2,
     "cosh": lambda b, x: (b.exp(x) + b.exp(-x)) / 2,
     "sech": lambda b, x: 2 / (b.exp(x) + b.exp(-x)),
-    "coth": lambda b, x: 1 / sp.tanh(x),
+    "coth": lambda b, x: 1 / b.tanh(x),
 }
 FUNCTIONS |= {alias: FUNCTIONS[alias.lower()] for alias in ("Abs", "Min", "Max")} | {"ln": FUNCTIONS["log"]}
 
@@ -108,12 +111,16 @@ class Builder:
         if node.is_Rational:
             if _bits(node) > limits.MAX_NUMBER_BITS:
                 raise ModelError("a number here is too large or has too many digits.")
-            return _Shape(1, 0, 0, node.p / node.q)
+            # The top or bottom of a fraction may be beyond doubles, so that is refused only once it is used.
+            in_range = node == 0 or (abs(node.p) < node.q * _LARGEST and abs(node.p) << 1075 > node.q)
+            return _Shape(1, 0, 0, node.p / node.q if in_range else math.nan)
         if node in (sp.pi, sp.E):
             return _Shape(1, 0, 0, float(node))
         if type(node) not in _ON_FLOATS:
             raise ModelError(unsupported_function(type(node).__name__) if node.is_Function else _NOT_REAL)
         sizes, depths, kinks, values = zip(*map(self._shape, node.args), strict=True)
+        if any(value != value for value in values):
+            raise ModelError(_OUT_OF_RANGE)
         value = None if None in values else _ON_FLOATS[type(node)](*values)
         shape = _Shape(1 + sum(sizes), 1 + max(depths), max(kinks) + isinstance(node, _KINKS), value)
         if shape.size > limits.MAX_SIZE:
@@ -126,6 +133,8 @@ class Builder:
             raise ModelError(_NOT_REAL)
         if node.is_Pow:
             self._check_exponent(node.exp)
+            if value is not None and abs(value) < sys.float_info.min:
+                raise ModelError(_OUT_OF_RANGE)
             if values[0] is not None and values[0] < 0:
                 raise ModelError("a power of a negative number is not real.")
         return shape
@@ -194,6 +203,13 @@ class Builder:
                 if _is_fine(coefficient) and any(power != 1 for power in _primes(abs(number)).values()):
                     raise ModelError("write exp(n*log(b)) as b^n.")
 
+    def tanh(self, argument: sp.Expr) -> sp.Expr:
+        # Asked whether such a tanh is real, sympy expands its argument as a complex polynomial, for hours.
+        degrees = [power.exp for power in argument.atoms(sp.Pow) if power.exp.is_Rational]
+        if (argument.has(sp.tanh) or any(max(abs(n.p), n.q) > 12 for n in degrees)) and not argument.is_real:
+            return 2 / (1 + self.exp(-2 * argument)) - 1
+        return sp.tanh(argument)
+
     def absolute(self, argument: sp.Expr) -> sp.Expr:
         self._check_kink([argument])
         # sympy takes roots and logarithms to be complex, and would answer with re, im and arg.
@@ -255,7 +271,9 @@ class Builder:
         if node.is_Float:
             return self.checked(decimal_of(float(node)))
         if not node.args:
-            return self.checked(node)
+            if math.isnan(self._shape(node).value or 0):
+                raise ModelError(_OUT_OF_RANGE)
+            return node
         if depth > limits.MAX_DEPTH:
             raise ModelError(_TOO_DEEP)
         if node not in done:

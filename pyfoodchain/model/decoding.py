@@ -67,7 +67,8 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
     if "\x00" in text:
         raise ModelError("This is a binary file, not plain text.")
-    return re.sub(r"\r+\n|\r", "\n", text)
+    # Text copied from a web page often comes with its Markdown fences.
+    return re.sub(r"(?m)^```\w*[ \t]*$", "", re.sub(r"\r+\n|\r", "\n", text))
 
 
 def _unmarked(data: bytes) -> str | None:

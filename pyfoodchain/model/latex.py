@@ -22,6 +22,7 @@ _MATHS = _LETTERS | dict(zip(_SIGNS.split(), _COMMANDS.split(), strict=True))
 _ESCAPES = {sign: f"\\{sign}" for sign in "#$%&_{}"} | {sign: f"\\ensuremath{{{c}}}" for sign, c in _MATHS.items()}
 _ESCAPES |= {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "[": "{[}", "]": "{]}"}
 _ESCAPES |= {"*": "{*}", '"': "''", "–": "--", "—": "---", "‘": "`", "’": "'", "“": "``", "”": "''", "…": r"\dots{}"}
+_ESCAPES |= {"⁄": "/"}
 _ESCAPES |= {"ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "Æ": r"\AE{}", "ł": r"\l{}", "Ł": r"\L{}"}
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)

@@ -8,7 +8,10 @@ from numpy.typing import NDArray
 
 from pyfoodchain.model.core import Model, parameter_array, system_of
 
-_SAMPLES = 33
+_SAMPLES = 15
+_PAIRS_AT_ONCE = 500
+# Stands for absence, where 0 itself could make a ratio 0/0.
+_RARE = 1e-9
 
 
 class Link(NamedTuple):
@@ -22,22 +25,37 @@ class Link(NamedTuple):
 def effect_signs(model: Model) -> NDArray[np.int_]:
     """Entry (i, j) says whether the presence of j mostly raises (1) or lowers (-1) the rate of change of i.
 
-    This is numerical evidence, from states between a tenth of the default start (or of 1) and that start.
+    This is numerical evidence, from states between a tenth of the default start (or of 1) and that start. What a pair
+    does alone comes first: a poor prey feeds its predator, even if in company it only takes up the predator's time.
     """
-    system, count = system_of(model), len(model.species)
+    system, count, values = system_of(model), len(model.species), parameter_array(model)
     scale = np.ones(count) if model.start is None else np.abs(model.start)
     scale[scale == 0] = scale.max() or 1.0
     generator = np.random.default_rng(0)
-    states = np.tile(scale * 10 ** generator.uniform(-1, 0, (_SAMPLES, count)), (count + 1, 1, 1))
-    for j in range(count):
-        states[j, :, j] *= 1e-6
-    changes = system.field_at(states, parameter_array(model), generator.uniform(0, 100, _SAMPLES))
-    with np.errstate(invalid="ignore"):
-        effects = changes[-1] - changes[:-1]
-        votes = np.where(np.abs(effects) > 1e-12 * np.abs(changes[-1]), np.sign(effects), 0)
-    signs = np.sign(votes.sum(axis=1)).astype(int).T
+    states, times = scale * 10 ** generator.uniform(-1, 0, (_SAMPLES, count)), generator.uniform(0, 100, _SAMPLES)
+    alone = np.eye(count, dtype=bool)
+
+    def changes(present: NDArray[np.bool_]) -> NDArray[np.float64]:
+        return system.field_at(np.where(present[..., None, :], states, _RARE * states), values, times)
+
+    signs = _majority(changes(np.ones(count, dtype=bool)), changes(~alone), 1e-12).T
     np.fill_diagonal(signs, 0)
+    single = changes(alone)
+    pairs = np.argwhere(np.triu((signs != 0) | (signs.T != 0)))
+    for k in range(0, len(pairs), _PAIRS_AT_ONCE):
+        first, second = pairs[k : k + _PAIRS_AT_ONCE].T
+        together = changes(alone[first] | alone[second])
+        for i, j in ((first, second), (second, first)):
+            direct = _majority(together, single[i], 1e-6)[np.arange(len(i)), i]
+            signs[i, j] = np.where(direct != 0, direct, signs[i, j])
     return signs
+
+
+def _majority(present: NDArray[np.float64], absent: NDArray[np.float64], noise: float) -> NDArray[np.int_]:
+    with np.errstate(invalid="ignore"):
+        effects = present - absent
+        votes = np.where(np.abs(effects) > noise * np.abs(present), np.sign(effects), 0)
+    return np.sign(votes.sum(axis=-2)).astype(int)
 
 
 def links_of(model: Model) -> tuple[Link, ...]:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pyfoodchain.errors import ModelError
 
 _PLAIN = str.maketrans("−–\xa0\u202f\u2009’", "--   '")
+_PLAIN |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _STORED = re.compile(r"-?[0-9]\.[0-9]{17}e[+-][0-9]+")
 _FRACTION = re.compile(r"([+-]?[0-9]{1,18})/([1-9][0-9]{0,17})")
 _GRAMMAR = {

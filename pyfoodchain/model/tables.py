@@ -130,9 +130,13 @@ def _header_index(rows: list[Row]) -> int | None:
     if not found:
         return None
     # A title can stand over a note with a number in it, such as a date. The table has more numbers to a row.
-    return max(
+    top = max(
         found, key=lambda k: max(sum(map(looks_numeric, row.cells)) for row in takewhile(has_number, head[k + 1 :]))
     )
+    # Words between the names and the numbers, such as units, must not be taken for the names.
+    above, row = head[top - 1], head[top]
+    names = len(above.cells) > 1 and all(plain_name(cell).isidentifier() for cell in above.cells)
+    return top - (names and above.number == row.number - 1 and len(above.cells) == len(row.cells))
 
 
 def _columns(rows: list[Row], separator: str, decimal: str | None) -> dict[str, list[Any]]:

@@ -29,13 +29,13 @@ def exact_number(value: object, what: str) -> sp.Expr:
     builder = Builder()
     try:
         if isinstance(value, numbers.Rational):
-            number = builder.checked(sp.Rational(int(value.numerator), int(value.denominator)))
+            number = builder.adopt(sp.Rational(int(value.numerator), int(value.denominator)), {})
         elif isinstance(value, sp.Expr):
             number = builder.settled(builder.adopt(value, {}))
         else:
             number = builder.settled(parse_expression(str(value), {}, builder=builder))
     except ModelError as error:
-        shown = f", not {str(value)[:60]!r}" if isinstance(value, str | Decimal) else " below 1e308"
+        shown = f", not {str(value)[:60]!r}" if isinstance(value, str | Decimal) else ""
         raise ModelError(f"{what} must be a finite number{shown}: {error}") from None
     if number != 0 and to_float(number) == 0:
         raise ModelError(f"{what} is too small for double precision, which ends near 5e-324.")

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
+from matplotlib.path import Path
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import NDArray
 
@@ -50,8 +51,8 @@ def food_web(model: Model | FoodWeb, ax: Axes | None = None) -> Axes:
         mutual = kind == "competition" and Link(kind, target, source) in declared
         if mutual and species.index(source) > species.index(target):
             continue
-        if kind == "feeding" and (Link(kind, target, source) in declared or _is_blocked(source, target, places)):
-            bend = 0.3
+        if kind == "feeding":
+            bend = 0.3 if Link(kind, target, source) in declared else _detour(source, target, places)
         head = "-|>" if pointed else f"|-|,widthA={0.3 * mutual},widthB=0.3"
         arrow = FancyArrowPatch(
             tuple(places[source]),
@@ -100,27 +101,36 @@ def _layout(species: Sequence[str], links: Sequence[Link]) -> NDArray[np.float64
         # Each predator sits near the middle of its prey, which keeps crossings few.
         members.sort(key=lambda k: np.mean(below[k] or [0]))
         across[members] = (2 * np.arange(len(members)) + 1) / len(members) - 1
-    return np.column_stack([across * 1.3, levels])
+    return np.column_stack([_spread(1.3 * across, levels), levels])
 
 
-def _is_blocked(source: str, target: str, places: dict[str, NDArray[np.float64]]) -> bool:
-    """True if a straight arrow would run through another species."""
+def _spread(across: NDArray[np.float64], levels: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Push apart species whose levels are so close that their labels would touch."""
+    near = (np.abs(levels[:, None] - levels) < 0.4) & ~np.eye(len(levels), dtype=bool)
+    room = min(0.5, 2.8 / (near.sum(axis=1).max() + 1))
+    across = across + 1e-6 * np.arange(len(across))
+    for _ in range(50):
+        gaps = across[:, None] - across
+        across = across + 0.25 * (near * np.sign(gaps) * np.maximum(room - np.abs(gaps), 0)).sum(axis=1)
+    return across
+
+
+def _detour(source: str, target: str, places: dict[str, NDArray[np.float64]]) -> float:
+    """The bend that takes an arrow round a species in its way."""
     start, step = places[source], places[target] - places[source]
     offsets = np.array(list(places.values())) - start
-    along = offsets @ step / (step @ step)
-    return bool(np.any((along > 0.05) & (along < 0.95) & (np.hypot(*(offsets - along[:, None] * step).T) < 0.08)))
+    along, left = offsets @ step / (step @ step), offsets @ [-step[1], step[0]] / np.hypot(*step)
+    blocking = left[(along > 0.05) & (along < 0.95) & (np.abs(left) < 0.6 / np.sqrt(len(places)))]
+    return 0.0 if not len(blocking) else 0.3 if blocking[np.abs(blocking).argmin()] >= 0 else -0.3
 
 
 def _loop(ax: Axes, place: NDArray[np.float64], letters: int, size: float, style: dict[str, Any]) -> None:
     """An arrow from a species back to itself, drawn at its right in points so that it keeps its shape."""
     edge = size * (0.95 if letters < 4 else 0.6 + 0.3 * letters)
+    corners = [edge, 0] + size * np.array([[0, -0.4], [3, -2.2], [3, 2.2], [0, 0.4]])
     arrow = FancyArrowPatch(
-        (edge / 72, -0.4 * size / 72),
-        (edge / 72, 0.4 * size / 72),
+        path=Path(corners / 72, [Path.MOVETO, *[Path.CURVE4] * 3]),
         arrowstyle="-|>",
-        connectionstyle=f"arc,angleA=-35,angleB=35,armA={5 * size},armB={5 * size},rad={2 * size}",
-        shrinkA=0,
-        shrinkB=0,
         mutation_scale=size,
         transform=ax.figure.dpi_scale_trans + ScaledTranslation(place[0], place[1], ax.transData),
         clip_on=False,

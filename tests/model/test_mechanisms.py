@@ -171,6 +171,7 @@ def test_chains_are_found_from_signs(name):
     assert {link[1:] for link in links_of(model) if link.kind == "feeding"} == {(x, y), (y, z)}
 
 
-def test_competition_is_found_from_signs():
+@pytest.mark.parametrize("model", [fc.catalog.gilpin(), fc.catalog.competing_prey()])
+def test_competition_is_found_from_signs(model):
     expected = {("competition", "x", "y"), ("competition", "y", "x"), ("feeding", "x", "z"), ("feeding", "y", "z")}
-    assert set(links_of(fc.catalog.gilpin())) == expected
+    assert set(links_of(model)) == expected

@@ -24,6 +24,7 @@ def read(folder, data, **options):
         "Sätze, Mai\nExported,2024\n\n,\nr, K,\n\n0.5, 3000,\n# note\n-1.25, 0.002,\n,,\n".encode("cp1252"),
         '"","r","K"\n"1",0.5,"3,000"\n"2",-1.25,0.002\n',
         'r,K\n"0,5",3000\n"-1,25","0,002"\n',
+        "```csv\nr,K\n０．５,3000\n-1.25,0.002\n```\n",
         "  r    K\n  1/2  3000\n  -125%  .002\n",
     ],
 )
@@ -53,6 +54,7 @@ def test_the_decimal_mark_can_be_given(tmp_path):
         ("r,K\n1,2\n#DIV/0!,4\n", "found '#DIV/0!'"),
         ("r,K\n#N/A,#N/A\n1,2\n", "row 2, column r"),
         ("r,K\nNA,NA\n1,2\n", "row 2, column r"),
+        ("r,K\nday,kg\n1,2\n", "row 2, column r"),
         ("r,r\n1,2\n", "appears twice"),
         ("1,2\n3,4\n", "no row of column names"),
         ("", "no row of column names"),

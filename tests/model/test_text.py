@@ -68,6 +68,11 @@ def test_a_long_decimal_exponent_on_a_number():
     assert float(rate("(x/24)^0.623456789").subs(x, 5)) == pytest.approx((5 / 24) ** 0.623456789)
 
 
+def test_a_tanh_that_sympy_cannot_reason_about():
+    value = rate("sin(tanh((x/(1 + x))^0.123456789))").subs(x, 3.0)
+    assert float(value) == pytest.approx(math.sin(math.tanh(0.75**0.123456789)))
+
+
 def test_subscripts_and_greek():
     model = fc.Model.parse("N₁' = μ₁N₁ - a_{12} N1²\nµ1 = a_12 = 2\nN₁(0) = μ₁/4")
     assert (model.species, dict(model.parameters), model.start[0]) == (("N1",), {"μ1": 2, "a_12": 2}, 0.5)

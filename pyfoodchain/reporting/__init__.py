@@ -1,1 +1,1 @@
-"""The whole analysis of a model as text, HTML, LaTeX and JSON."""
+"""The whole analysis of a model as one document, in HTML, LaTeX, JSON or plain text."""

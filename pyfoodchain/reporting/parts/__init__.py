@@ -1,0 +1,1 @@
+"""The parts of a report. Each runs one analysis of a `Study` and returns its `Findings`."""

@@ -1,0 +1,101 @@
+"""Bounds, permanence and global stability, each with its certificate."""
+
+from typing import Any
+
+import sympy as sp
+
+from pyfoodchain.algebra import boundedness
+from pyfoodchain.algebra.bounds_verdict import Verdict
+from pyfoodchain.certificates import global_attraction, persistence
+from pyfoodchain.certificates.invasion import community_text
+from pyfoodchain.reporting.document import Block, Details, Findings, Math, Paragraph, Standing, Text, standing_of
+from pyfoodchain.reporting.notation import Typesetter, names, point, rounded, table
+from pyfoodchain.reporting.study import Study
+
+
+def bounds(study: Study) -> Findings:
+    found = boundedness.bounds(study.model, time_limit=min(study.budget, boundedness.TIME_LIMIT))
+    partly = bool(found.domain) and found.bound is not None
+    standing: Standing = "proved" if partly or found.positive is False else _standing(found)
+    if found.positive is False:
+        claim = "A variable can become negative, so the theorems about populations do not apply."
+    elif partly:
+        claim = f"Solutions that start with {found.domain_text} are bounded; beyond that, a denominator can vanish."
+    else:
+        claim = {
+            True: "All solutions stay nonnegative and end in one bounded region.",
+            False: f"No bounded region absorbs all solutions. {found.reason}",
+            None: "It is not known whether all solutions are bounded.",
+        }[found.holds]
+    blocks: list[Block] = [Paragraph(claim.removesuffix(found.reason).strip(), standing), *_certificate(found)]
+    data = _record(found, "positive", "upper", "weights", "bound", "warnings")
+    data |= {"domain": {x: float(limit) for x, limit in found.domain}, "steps": [s.argument for s in found.steps]}
+    return Findings(blocks, [Paragraph(claim, standing)], data)
+
+
+def permanence(study: Study) -> Findings:
+    found = persistence.permanence(study.model, time_limit=min(study.budget, persistence.TIME_LIMIT))
+    claim = {
+        True: f"The model is permanent: no species dies out, from any positive start{_domain(found)}.",
+        False: "The model is not permanent: not all positive starts lead to lasting, bounded coexistence.",
+        None: "It is not known whether the model is permanent, with all species lasting from every positive start.",
+    }[found.holds]
+    statement = Paragraph(claim, _standing(found))
+    blocks: list[Block] = [statement, *_certificate(found, Math("P", "P"), "average Lyapunov function")]
+    graph, communities = found.graph, list(map(community_text, found.graph.communities))
+    rows: list[list[Text]] = [
+        [community, names(invaders) or "none", ", ".join(communities[j] for i, j in graph.edges if i == k)]
+        for k, (community, invaders) in enumerate(zip(communities, graph.invaders, strict=True))
+    ]
+    if rows:
+        head = ["community", "invaders", "can give way to"]
+        blocks.append(Details("Invasion graph", table("The communities that can last on the boundary.", head, rows)))
+    data = _record(found, "proved_within_domain", "weights")
+    data["boundary_sets"] = [
+        {field: getattr(entry, field) for field in ("kind", "present", "state", "period", "invasion_rates")}
+        for entry in found.sets
+    ]
+    data["invasion_graph"] = {"communities": graph.communities, "edges": graph.edges}
+    return Findings(blocks, [statement], data)
+
+
+def global_stability(study: Study) -> Findings:
+    limit = min(study.budget, global_attraction.TIME_LIMIT)
+    found = global_attraction.global_stability(study.model, time_limit=limit)
+    item: Text = ["the equilibrium ", point(found.equilibrium.state)]
+    claims: dict[bool | None, Text] = {
+        True: [f"Every positive start{_domain(found)} leads to ", item, ": it is globally stable."],
+        False: ["Global stability fails for ", item, "."],
+        None: ["It is not known whether ", item, " is globally stable."],
+    }
+    statement = Paragraph(claims[found.holds], _standing(found))
+    blocks: list[Block] = [statement, *_certificate(found, Math("V", "V"), "Lyapunov function")]
+    data = _record(found, "proved_within_domain", "weights") | {"equilibrium": found.equilibrium.state}
+    data["function"] = None if found.function is None else Typesetter(study.model.species).text(found.function)
+    data["region"] = {x: (low, high) for x, low, high in found.region} or None
+    data["basin_reach"] = found.basin and found.basin.reach
+    return Findings(blocks, [statement] if found.equilibrium.attracting and found.holds is not False else [], data)
+
+
+def _standing(verdict: Verdict) -> Standing:
+    """A claim that is proved within a domain names that domain, and so is proved as it stands."""
+    return standing_of(verdict.holds, verdict.proved or bool(_domain(verdict)))
+
+
+def _domain(verdict: Any) -> str:
+    return f" with {verdict.bounds.domain_text}" if getattr(verdict, "proved_within_domain", False) else ""
+
+
+def _certificate(verdict: Any, symbol: Math | None = None, noun: str = "") -> list[Block]:
+    blocks: list[Block] = list(map(Paragraph, verdict.paragraphs()))
+    if symbol and verdict.function is not None:
+        starred = {s: sp.Symbol(f"{s.name[:-1]}_eq") for s in verdict.function.free_symbols if s.name.endswith("*")}
+        function = rounded(verdict.function.xreplace(starred))
+        blocks += [Paragraph(f"The {noun} is"), Typesetter(verdict.bounds.species).equation(symbol, function)]
+    for title, (head, *rows) in verdict.tables():
+        blocks += table(f"{title}.", head, rows)
+    return blocks
+
+
+def _record(verdict: Verdict, *fields: str) -> dict[str, Any]:
+    return {field: getattr(verdict, field) for field in ("holds", "proved", "reason", *fields)}

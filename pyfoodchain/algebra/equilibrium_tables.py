@@ -101,22 +101,22 @@ def _footnotes(found: Equilibria) -> list[str]:
     return [f"{k}: {' '.join(parts)}" for k, parts in remarks if parts] + list(found.notes)
 
 
-def _aligned(rows: list[list[str]]) -> list[str]:
+def aligned(rows: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
 
 
 def list_text(found: Equilibria) -> str:
-    return "\n".join([_headline(found), *(_aligned(_rows(found)) if found else []), *_footnotes(found)])
+    return "\n".join([_headline(found), *(aligned(_rows(found)) if found else []), *_footnotes(found)])
 
 
-def _html_row(cells: Iterable[str], tag: str = "td") -> str:
+def html_row(cells: Iterable[str], tag: str = "td") -> str:
     return "<tr>" + "".join(f'<{tag} style="text-align:left">{html.escape(cell)}</{tag}>' for cell in cells) + "</tr>"
 
 
 def list_html(found: Equilibria) -> str:
     header, *body = _rows(found)
-    table = f"<table><thead>{_html_row(header, 'th')}</thead><tbody>{''.join(map(_html_row, body))}</tbody></table>"
+    table = f"<table><thead>{html_row(header, 'th')}</thead><tbody>{''.join(map(html_row, body))}</tbody></table>"
     notes = "".join(map(html_paragraph, _footnotes(found)))
     return f"<div>{html_paragraph(_headline(found), bold=True)}{table}{notes}</div>"
 
@@ -172,11 +172,11 @@ def _details(item: Equilibrium) -> list[list[str]]:
 
 
 def item_text(item: Equilibrium) -> str:
-    return "\n".join(_aligned(_details(item)))
+    return "\n".join(aligned(_details(item)))
 
 
 def item_html(item: Equilibrium) -> str:
-    return f"<table>{''.join(map(_html_row, _details(item)))}</table>"
+    return f"<table>{''.join(map(html_row, _details(item)))}</table>"
 
 
 def dataframe(found: Equilibria) -> pd.DataFrame:

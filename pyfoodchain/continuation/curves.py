@@ -4,8 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from pyfoodchain.algebra.elimination import Budget
-from pyfoodchain.algebra.steady_states import checked_time_limit
+from pyfoodchain.algebra.elimination import Budget, checked_time_limit
 from pyfoodchain.continuation.curve_equations import CrossingEquations, CurveEquations
 from pyfoodchain.continuation.curve_points import FollowedCurve, follow_curve
 from pyfoodchain.continuation.curve_results import CurveEvent, Curves

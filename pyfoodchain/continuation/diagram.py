@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from pyfoodchain.algebra.elimination import Budget
-from pyfoodchain.algebra.steady_states import checked_time_limit
+from pyfoodchain.algebra.elimination import Budget, checked_time_limit
 from pyfoodchain.continuation.cycle_survey import CycleSurvey
 from pyfoodchain.continuation.field import Field
 from pyfoodchain.continuation.results import CycleBranch, Diagram

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyfoodchain._version import __version__
-from pyfoodchain.algebra.equilibrium_tables import _aligned, _html_row
+from pyfoodchain.algebra.equilibrium_tables import aligned, html_row
 from pyfoodchain.dynamics.datasets import FORMAT_VERSION, labels
 from pyfoodchain.model.core import Model
 
@@ -66,14 +66,14 @@ def branch_text(branch: Branch | CycleBranch, noun: str) -> str:
 
 
 def as_text(rows: list[list[str]], title: str, notes: Sequence[str]) -> str:
-    return "\n".join([title, *(_aligned(rows) if len(rows) > 1 else []), *notes])
+    return "\n".join([title, *(aligned(rows) if len(rows) > 1 else []), *notes])
 
 
 def as_html(rows: list[list[str]], title: str = "", notes: Sequence[str] = ()) -> str:
     header, *body = rows
     parts = [f"<p><b>{html.escape(title)}</b></p>"] if title else []
     if body:
-        parts += ["<table>", _html_row(header, "th"), *map(_html_row, body), "</table>"]
+        parts += ["<table>", html_row(header, "th"), *map(html_row, body), "</table>"]
     return "".join(["<div>", *parts, *(f"<p>{html.escape(note)}</p>" for note in notes), "</div>"])
 
 

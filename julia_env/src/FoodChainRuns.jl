@@ -6,10 +6,11 @@ A model is a module, written by `pyfoodchain/engines/julia/source.py`. The entry
 """
 module FoodChainRuns
 
-using LinearAlgebra: BLAS, dot, eigvals, norm, qr
+using LinearAlgebra: BLAS, dot, eigvals, ldiv!, lu, norm, qr
 using OrdinaryDiffEq: AutoFiniteDiff, DEVerbosity, Rodas5P, SciMLLogging, Vern7, init, step!
 using OrdinaryDiffEqExtrapolation: ExtrapolationMidpointHairerWanner
 using SciMLBase: FullSpecialize, ODEFunction, ODEProblem, ReturnCode, derivative_discontinuity!
+using SciMLBase: get_proposed_dt, set_proposed_dt!
 
 export integrate, integrate_precisely
 

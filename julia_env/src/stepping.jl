@@ -1,6 +1,9 @@
 # Not a status of a run: the solver must be made anew, because the equations or the method have changed.
 const RESTART = -1
 
+# Errors between steps do not add up, so they may be a few times the tolerance.
+const INTERPOLANT_SLACK = 4
+
 const STEPS_BETWEEN_STIFFNESS_CHECKS = 50
 const STIFF_CHECKS_IN_A_ROW = 3
 const STEPS_WORTH_SWITCHING = 1000
@@ -70,6 +73,9 @@ function advance!(integrator, run::Run, record::Record, stretch::Stretch, may_sw
         if has_failed(integrator) || integrator.t <= run.t
             return relax_pools!(run) ? RESTART : failure(run)
         end
+        if run.stiff && !interpolant_holds!(integrator, run)
+            return RESTART
+        end
         before = run.t
         run.t = integrator.t
         run.step = run.t - before
@@ -98,6 +104,39 @@ function advance!(integrator, run::Run, record::Record, stretch::Stretch, may_sw
         end
     end
     return SUCCESS
+end
+
+"""
+Whether the step just taken is accurate between its ends too. If so this limits the next step, and if not it sets a
+shorter `run.step` to try instead.
+
+Rodas5P's own estimate cannot tell: it puts a fast variable right at the end of a step of any length.
+"""
+function interpolant_holds!(integrator, run::Run)
+    n, h = run.n, integrator.t - run.t
+    h < 100 * TINY_STEP * abs(run.t) && return true
+    middle = run.t + h / 2
+    u, slope, W = copy(run.u), copy(run.u), zeros(n, n)
+    integrator(u, middle)
+    integrator(slope, middle, Val{1})
+    # The defect becomes an error in the time of half a step, or of the variable's own decay if that is shorter.
+    errors = (derivative(u, run, middle) - slope)[1:n]
+    state_jacobian!(W, u, run, middle)
+    for i in 1:n
+        W[i, i] -= 2 / h
+    end
+    ldiv!(lu(W; check = false), errors)
+    excess = 1.0e-10
+    for i in 1:n
+        excess = max(excess, finite_or_zero(abs(errors[i]) / (INTERPOLANT_SLACK * tolerance(run, i, u[i]))))
+    end
+    fitting = h * max(0.1, 0.8 * excess^(-1 / 5))
+    if excess > 1
+        run.step = fitting
+        return false
+    end
+    set_proposed_dt!(integrator, min(get_proposed_dt(integrator), fitting))
+    return true
 end
 
 "Give up purely relative error control for pools. Returns whether any had it."

@@ -234,7 +234,7 @@ def published_stiff_problems(engine: Engine) -> None:
         28.49998395,
         28.50001605,
     ]
-    problems = [
+    problems: list[tuple[Any, ...]] = [
         (robertson, [1, 0, 0], 1e11, [2.083340150e-8, 8.333360770e-14, 0.9999999792], "auto"),
         (hires, [1, 0, 0, 0, 0, 0, 0, 0.0057], 321.8122, np.multiply(hires_end, 1e-4), "stiff"),
         ({"x": "y", "y": "1000*(1 - x^2)*y - x"}, [2, 0], 2000, [1.706167732, -8.928097010e-4], "auto"),
@@ -243,6 +243,15 @@ def published_stiff_problems(engine: Engine) -> None:
         result = _solved(engine, equations, start, end, method=method, max_steps=200_000)
         assert_allclose(result["final"], published, rtol=1e-5)
         assert_array_equal(result["stiff"], True)
+
+
+@_check
+def fast_variables_are_right_between_steps(engine: Engine) -> None:
+    """z = 2 + sin t. A stiff method can land on that at the end of a step of any length."""
+    t = np.linspace(0, 20, 101)
+    result = _solved(engine, {"z": "10^9*(2 + sin(t) - z) + cos(t)"}, [2], 20, "maximum", times=t, method="stiff")
+    assert_allclose(result["trajectory"][:, 0], 2 + np.sin(t), rtol=1e-7)
+    assert_allclose(result["maximum"], 3, rtol=1e-7)
 
 
 @_check

@@ -1,13 +1,12 @@
 """The engine interface, on top of the Julia process."""
 
-import os
 from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pyfoodchain.engines.interface import Arrays, Batch, PreciseRun, Progress, first_tangents
+from pyfoodchain.engines.interface import Arrays, Batch, PreciseRun, Progress, available_threads, first_tangents
 from pyfoodchain.engines.julia.installation import Installation
 from pyfoodchain.engines.julia.process import JuliaProcess
 from pyfoodchain.engines.julia.source import inputs_source, model_source
@@ -25,7 +24,7 @@ class JuliaEngine:
         self._process = JuliaProcess(installation)
 
     def integrate(self, batch: Batch, threads: int | None = None, progress: Progress | None = None) -> Arrays:
-        threads = threads or os.cpu_count() or 1
+        threads = threads or available_threads()
         size = max(-(-batch.runs // _PARTS), _LEAST_RUNS_PER_THREAD * threads)
         parts = []
         for first in range(0, batch.runs, size):

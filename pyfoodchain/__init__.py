@@ -13,6 +13,10 @@ from pyfoodchain.model.core import Model
 from pyfoodchain.model.files import load
 
 _LAZY = {
+    "FoodWeb": "model.mechanisms",
+    "lotka_volterra": "model.interaction_matrix",
+    "nondimensionalize": "model.scaling",
+    "read_table": "model.tables",
     "outcome": "dynamics.outcomes",
     "attractors": "ensemble.attractor_search",
     "basins": "ensemble.basin_maps",

@@ -1,6 +1,7 @@
 """Figures. Each function takes a result and an optional ``ax``, and returns the axes."""
 
+from pyfoodchain.plot.sliders import sliders
 from pyfoodchain.plot.sweeps import sweep
 from pyfoodchain.plot.trajectories import phase_portrait, time_series
 
-__all__ = ["phase_portrait", "sweep", "time_series"]
+__all__ = ["phase_portrait", "sliders", "sweep", "time_series"]

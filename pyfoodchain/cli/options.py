@@ -12,6 +12,7 @@ from pyfoodchain.engines.selection import BACKENDS
 from pyfoodchain.errors import ModelError, did_you_mean
 from pyfoodchain.model.core import Model
 from pyfoodchain.model.files import load
+from pyfoodchain.model.tables import read_table
 
 
 def add_model_options(parser: argparse.ArgumentParser, out_help: str) -> None:
@@ -30,6 +31,9 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-t", "--t", default="1000", metavar="END", help="the end time (default: %(default)s)")
     parser.add_argument("--transient", default="0", metavar="TIME", help="the time to leave out at the front")
     parser.add_argument("--starts", metavar="TABLE", help="a CSV, TSV or xlsx file with a start in each row")
+    parser.add_argument("--sheet", metavar="NAME", help="the sheet to read, if a workbook has several tables")
+    parser.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="a table's decimal mark, if in doubt")
+    parser.add_argument("--encoding", metavar="NAME", help="a table's code page, if it is not Unicode")
     parser.add_argument("--rtol", default=DEFAULT_RTOL, help="relative error per step (default: %(default)s)")
     parser.add_argument("--method", choices=METHODS, default="auto")
     parser.add_argument("--backend", choices=BACKENDS, default="auto")
@@ -40,12 +44,14 @@ def run_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `simulate` and `sweep` that `add_run_options` stands for."""
     options = {name: getattr(arguments, name) for name in ("t", "transient", "rtol", "method", "backend", "max_steps")}
     if arguments.starts is not None:
-        from pyfoodchain.model.tables import read_table
-
         if arguments.start is not None:
             raise ModelError("Give --start or --starts, not both.")
-        options["start"] = read_table(arguments.starts)
+        options["start"] = given_table(arguments.starts, arguments)
     return options
+
+
+def given_table(path: str, arguments: argparse.Namespace) -> Any:
+    return read_table(path, sheet=arguments.sheet, decimal=arguments.decimal, encoding=arguments.encoding)
 
 
 def read_model(arguments: argparse.Namespace) -> Model:

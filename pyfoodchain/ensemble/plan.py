@@ -1,9 +1,10 @@
 """A checked sweep that has not run yet. It knows the shape of its result, and computes any part of it."""
 
+import json
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,7 @@ MEASURES = (*_MEASURES, "outcome")
 _OUTPUT_TIMES = 1001
 _WORKING_BYTES = 2**25
 _MOST_RUNS_AT_ONCE = 2**16
+_MOST_STARTS_IN_ATTRIBUTES = 100
 
 
 def read_measures(measures: Any) -> tuple[str, ...]:
@@ -55,7 +57,7 @@ def read_measures(measures: Any) -> tuple[str, ...]:
     if not names:
         raise ModelError(f"Ask for at least one measure: {', '.join(MEASURES)}.")
     for name in names:
-        if name not in MEASURES:
+        if not isinstance(name, str) or name not in MEASURES:
             raise ModelError(f"Unknown measure {name!r}.{did_you_mean(name, MEASURES)}")
     return tuple(dict.fromkeys(names))
 
@@ -74,7 +76,14 @@ def variables_of(measures: tuple[str, ...]) -> dict[str, Variable]:
 
 def taken_names(measures: tuple[str, ...]) -> frozenset[str]:
     """Names that a swept parameter cannot have."""
-    return frozenset({"species", "time", "peak", "exponent", "start", "run", *MEASURES, *variables_of(measures)})
+    coordinates = ("species", "time", "peak", "exponent", "start", "start_state", "run")
+    return frozenset({*coordinates, *MEASURES, *variables_of(measures)})
+
+
+@lru_cache(maxsize=32)
+def _record(model: Model, _text: str, solver: Solver, engine: str) -> dict[str, Any]:
+    """Printing the equations takes longer than a small sweep. `_text` tells apart equal models with other titles."""
+    return provenance("sweep", model, solver, engine, None)
 
 
 @dataclass(frozen=True)
@@ -106,8 +115,8 @@ class Plan:
     @cached_property
     def _inner_coordinates(self) -> dict[str, NDArray[Any]]:
         every = {
-            "species": labels(self.model.species),
             "time": self.window.output_times(_OUTPUT_TIMES) if self.window else np.empty(0),
+            "species": labels(self.model.species),
             "peak": np.arange(self.max_peaks),
             "exponent": np.arange(self.exponents),
         }
@@ -126,29 +135,44 @@ class Plan:
         """How many runs to compute in one go, so that working memory stays small."""
         numbers = len(self.model.parameters) + 4 * len(self.model.species)
         numbers += 3 * STRETCH_BLOCKS * self.exponents if "lyapunov" in self.measures else 0
-        return min(_MOST_RUNS_AT_ONCE, max(256, _WORKING_BYTES // (2 * self.bytes_per_run + 8 * numbers)))
+        fitting = _WORKING_BYTES / (2 * self.bytes_per_run + 8 * numbers)
+        # Large runs get more room, so that there are still enough of them to fill the vector lanes.
+        return math.ceil(min(_MOST_RUNS_AT_ONCE, max(fitting, min(256, 8 * fitting))))
 
+    @cached_property
     def engine(self) -> Engine:
         return self.solver.engine(self.runs)
 
     def coordinates(self) -> dict[str, Any]:
-        numbered = {"start": np.arange(len(self.starts))} if "start" in self.sizes else {}
-        return self.grid.coordinates() | numbered | self._inner_coordinates
+        coordinates = self.grid.coordinates() | self._inner_coordinates
+        if "start" in self.sizes:
+            coordinates["start"] = np.arange(len(self.starts))
+            coordinates["species"] = labels(self.model.species)
+            coordinates["start_state"] = (("start", "species"), self.starts)
+        return coordinates
+
+    def part(self, region: Mapping[str, slice]) -> "Plan":
+        """The plan of the runs in a slice of each dimension."""
+        starts = self.starts[region["start"]] if "start" in self.sizes else self.starts
+        return replace(self, grid=self.grid.part(region), starts=starts)
 
     def attributes(self) -> dict[str, Any]:
-        return provenance(
-            "sweep",
-            self.model,
-            self.solver,
-            self.engine().name,
-            self.starts,
-            grid=list(self.grid.columns),
-            t=self.window and self.window.end,
-            transient=self.window.transient if self.window else 0,
-            measures=self.measures,
-            exponents=self.exponents,
-            max_peaks=self.max_peaks,
-        )
+        own = {
+            "start": self.starts.tolist() if self.sizes.get("start", 1) <= _MOST_STARTS_IN_ATTRIBUTES else None,
+            "seed": (self.grid.sampling or {}).get("seed"),
+            "arguments": {
+                "grid": list(self.grid.columns),
+                "notes": list(self.grid.notes),
+                "sampling": self.grid.sampling,
+                "t": self.window and self.window.end,
+                "transient": self.window.transient if self.window else 0,
+                "measures": self.measures,
+                "exponents": self.exponents,
+                "max_peaks": self.max_peaks,
+            },
+        }
+        record = _record(self.model, self.model.to_text(), self.solver, self.engine.name)
+        return record | {name: json.dumps(value, ensure_ascii=False) for name, value in own.items()}
 
     def dataset(self, arrays: Arrays) -> xr.Dataset:
         """The labelled result, from each variable's values for all runs."""
@@ -195,7 +219,7 @@ class Plan:
         measures = frozenset(name.removeprefix("log_") for name in self.measures) - {"lyapunov", "outcome"}
         times = self._inner_coordinates["time"][None] if "trajectory" in measures else None
         batch = self._batch(parameters, starts, measures=measures, times=times, max_peaks=self.max_peaks)
-        result = self.engine().integrate(batch, threads, progress)
+        result = self.engine.integrate(batch, threads, progress)
         for name in ("final", "minimum"):
             if f"log_{name}" in self.measures:
                 result[f"log_{name}"] = logarithms(batch.system, result[name])
@@ -204,9 +228,9 @@ class Plan:
         return result
 
     def _spectra(self, parameters: Floats, starts: Floats, threads: int | None, progress: Progress | None) -> Arrays:
-        return spectra(self.engine(), self._batch(parameters, starts, exponents=self.exponents), threads, progress)
+        return spectra(self.engine, self._batch(parameters, starts, exponents=self.exponents), threads, progress)
 
     def _outcomes(self, parameters: Floats, starts: Floats, threads: int | None, progress: Progress | None) -> Arrays:
         from pyfoodchain.ensemble.outcome_measure import compute
 
-        return compute(self.engine(), self.solver, system_of(self.model), parameters, starts, threads, progress)
+        return compute(self.engine, self.solver, system_of(self.model), parameters, starts, threads, progress)

@@ -1,7 +1,8 @@
 """Figures. Each function takes a result and an optional ``ax``, and returns the axes."""
 
 from pyfoodchain.plot.sliders import sliders
+from pyfoodchain.plot.sensitivities import sensitivity
 from pyfoodchain.plot.sweeps import sweep
 from pyfoodchain.plot.trajectories import phase_portrait, time_series
 
-__all__ = ["phase_portrait", "sliders", "sweep", "time_series"]
+__all__ = ["phase_portrait", "sliders", "sensitivity", "sweep", "time_series"]

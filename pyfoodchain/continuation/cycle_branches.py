@@ -26,6 +26,7 @@ FIRST_AMPLITUDE = 0.008
 FIRST_LEVEL = -9.0
 _LONGEST_STEP, _SHORTEST_STEP, _LARGEST_TURN = 0.35, 1e-7, 0.35
 _MAX_STEPS = 500
+_SAME_ORBIT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,9 @@ class Station:
         mesh, profile = self.orbit.mesh, self.orbit.profile
         mean = mesh.mean(profile)
         spread = np.sqrt(mesh.mean((profile - mean) ** 2))
-        return np.concatenate([self.orbit.vector[-2:], np.arcsinh(mean), np.arcsinh(spread), [self.asymmetry]])
+        # Near a period doubling only the slowest harmonic changes to first order.
+        harmonic = np.abs(mesh.mean((profile - mean) * np.exp(2j * np.pi * mesh.times)[..., None]))
+        return np.concatenate([self.orbit.vector[-2:], np.arcsinh([mean, spread, harmonic]).ravel()])
 
     @property
     def rare(self) -> Mask:
@@ -97,19 +100,25 @@ class Step:
         bend = self.end.orbit.vector - self.start.orbit.vector - straight
         return self.start.advanced(share * straight + share**2 * bend)
 
-    def holds(self, station: Station) -> bool:
-        """Whether an orbit on the same face lies on this piece of the branch."""
+    def share_of(self, station: Station) -> float | None:
+        """How far along this piece of the branch an orbit on the same face lies; None if it is not on it."""
         origin, chord = self.start.signature, self.end.signature - self.start.signature
-        size, offset, share = chord @ chord, station.signature - origin, 0.0
-        for _ in range(4):
-            share += offset @ chord / size
-            across = offset - chord * (offset @ chord / size)
-            if not -0.1 < share < 1.1 or across @ across > 0.04 * size + 1e-8 or (near := self.at(share)) is None:
-                return False
-            offset = station.signature - near.signature
-            if np.abs(offset).max() < 1e-4:
-                return True
-        return False
+        size, offset = chord @ chord + 1e-300, station.signature - origin
+        target = offset @ chord / size
+        if not -0.1 < target < 1.1 or offset @ offset - target**2 * size > 0.1 * size + 1e-8:
+            return None
+        share, before, missed = target, float(target > 0.5), float(target > 0.5) - target
+        for _ in range(6):
+            if not -0.2 < share < 1.2 or (near := self.at(share)) is None:
+                return None
+            offset = near.signature - station.signature
+            if np.abs(offset).max() < _SAME_ORBIT:
+                return float(share)
+            miss = offset @ chord / size
+            if miss**2 * size < 0.01 * offset @ offset or miss == missed:
+                return None
+            share, before, missed = share - miss * (share - before) / (miss - missed), share, miss
+        return None
 
 
 def walk(first: Station, budget: Budget) -> tuple[list[Step], str]:
@@ -141,8 +150,10 @@ def walk(first: Station, budget: Budget) -> tuple[list[Step], str]:
             return steps + [Step(start, last)] * bool(share > 1e-9), RANGE_END
         steps.append(Step(start, end))
         stations.append(end)
-        if reason := _ending(stations) or (len(steps) > 5 and steps[-1].holds(first) and CLOSED_LOOP):
+        if reason := _ending(stations):
             return steps, reason
+        if len(steps) > 5 and (back := steps[-1].share_of(first)) and (last := steps[-1].at(back)) and back > 0:
+            return [*steps[:-1], Step(start, last)], CLOSED_LOOP
         start, turn = end.remeshed(), end.tangent - start.tangent
         bend = end.orbit.carried(turn / length, start.orbit.mesh)
         length *= min(1.8, 0.7 / max(strain, 0.1))

@@ -66,7 +66,7 @@ class Leg:
         return self._solved[place]
 
     def holds(self, station: Station) -> bool:
-        return any(step.holds(station) for step in self.steps)
+        return any(step.share_of(station) is not None for step in self.steps)
 
     @cached_property
     def events(self) -> list[CycleEvent]:
@@ -89,7 +89,7 @@ class Leg:
         orbit, field = station.orbit, station.orbit.flow.field
         multipliers = station.spectrum.inner_multipliers
         where, reason, invaders = named(field.species_on(orbit.flow.face), "cycle"), "", ()
-        ahead = self.stations[k + 1]
+        ahead = self.at(place + 0.01 * self.steps[k].length) or self.stations[k + 1]
         if test == DOUBLING:
             kind, description = "period-doubling", f"a cycle of twice the period branches off {where}"
         elif test == TORUS:

@@ -23,7 +23,7 @@ from pyfoodchain.continuation.cycle_branches import (
 from pyfoodchain.continuation.cycle_events import CycleEvent, Leg, cycle_branch, hopf_row, orbit_row
 from pyfoodchain.continuation.field import Field, Floats
 from pyfoodchain.continuation.floquet import DOUBLING, FIRST_INVASION
-from pyfoodchain.continuation.results import CycleBranch, Event
+from pyfoodchain.continuation.results import Branch, CycleBranch, Event
 from pyfoodchain.continuation.simulated_cycles import simulated_cycles
 from pyfoodchain.continuation.tables import named
 
@@ -58,16 +58,21 @@ class CycleSurvey:
         self._cuts = [event.value for event in events]
         self._waiting: deque[tuple[CycleEvent, int]] = deque()
 
-    def run(self) -> "CycleSurvey":
+    def run(self, branches: Sequence[Branch]) -> "CycleSurvey":
+        """`branches` are the equilibria, beside which simulations start."""
         for event in self.hopf_points:
             flow = Flow(self.field, self.field.face_of(np.append(event.state, event.value)), self.typical)
             axis = float(self.field.axes.coordinates(np.array([event.value]))[0])
             self._leave(event, cycle_starts.from_hopf(flow, event.state, axis, event.frequency or 0), HOPF, 0)
         self._switch_branches()
-        for station in simulated_cycles(self.field, self.typical, self._cuts, self.budget):
+        cuts = self._cuts + [found.event.value for found in self.found]
+        for value, present, station in simulated_cycles(self.field, self.typical, branches, cuts, self.budget):
+            if station is None:
+                place = f"{self.field.names[0]} = {value:.6g}"
+                self.notes[f"Runs reach {named(present, 'cycle')} at {place}, but it could not be continued."] = None
             # A cycle in a window of chaos is worth its own branch, but not its whole cascade.
             self._add(station, None, max(self.doublings - 1, 0))
-        self._switch_branches()
+            self._switch_branches()
         if self.budget.left <= 0:
             self.notes["The time limit ran out, so cycles may be missing. Raise time_limit."] = None
         return self
@@ -110,15 +115,23 @@ class CycleSurvey:
             legs.append(Leg(turned, *walk(turned, self.budget)))
         self.families.append(_Family(legs, origin))
         for leg in legs:
-            for found in leg.events:
-                if not any(_same(found, other) for other in self.found):
-                    self.found.append(found)
-                    self._waiting.append((found, depth))
+            new = [found for found in leg.events if not any(_same(found, other) for other in self.found)]
+            self.found += new
+            self._waiting += ((found, depth) for found in self._worth_leaving(new, leg.end, depth))
             last = leg.stations[-1]
             if leg.end == HALVING:
                 self._add(cycle_starts.halved(last.orbit), None, max(depth - 1, 0))
             elif leg.end == BOUNDARY_CYCLE:
                 self._add(cycle_starts.without_rare(last, self.typical), None, depth)
+
+    def _worth_leaving(self, events: list[CycleEvent], end: str, depth: int) -> list[CycleEvent]:
+        """A branch that winds towards a loop through a saddle-focus doubles its period infinitely often."""
+        doublings = sorted((e for e in events if e.test == DOUBLING), key=lambda e: e.station.orbit.period)
+        dropped = {e.place for e in doublings[2 * self.doublings :]}
+        if end != LONG_PERIOD or depth >= self.doublings or not dropped:
+            return events
+        self.notes["On a branch whose period grows without bound, only the first doublings were followed."] = None
+        return [e for e in events if e.place not in dropped]
 
     def _end_row(self, station: Station, reason: str) -> list[dict[str, Any]]:
         """The event at which a branch ends, as its last orbit."""
@@ -147,7 +160,8 @@ class CycleSurvey:
         for family in self.families:
             head, tail = family.ends
             middle = [row for leg in family.legs[1:] for row in leg.rows()[:0:-1]] + family.legs[0].rows()
-            rows = self._end_row(*head) + middle + self._end_row(*tail)
+            closing = family.origin == CLOSED_LOOP
+            rows = middle[:-1] + middle[:1] if closing else self._end_row(*head) + middle + self._end_row(*tail)
             branches.append(branch := cycle_branch(family.first, rows, (head[1], tail[1])))
             for side in (0, -1):
                 if branch.ends[side] in (LONG_PERIOD, *FAILURES):

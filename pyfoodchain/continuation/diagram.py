@@ -53,7 +53,7 @@ def bifurcations(
         branches, events, notes = survey.results(), [located.event for located in survey.events], list(survey.notes)
         orbits: tuple[CycleBranch, ...] = ()
         if cycles:
-            search = CycleSurvey(field, survey.typical[:-1], events, doublings, budget).run()
+            search = CycleSurvey(field, survey.typical[:-1], events, doublings, budget).run(branches)
             orbits = search.results()
             events += [found.event for found in search.found]
             notes += search.notes

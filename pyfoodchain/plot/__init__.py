@@ -2,7 +2,8 @@
 
 from pyfoodchain.plot.sliders import sliders
 from pyfoodchain.plot.sensitivities import sensitivity
+from pyfoodchain.plot.food_web import food_web
 from pyfoodchain.plot.sweeps import sweep
 from pyfoodchain.plot.trajectories import phase_portrait, time_series
 
-__all__ = ["phase_portrait", "sliders", "sensitivity", "sweep", "time_series"]
+__all__ = ["food_web", "phase_portrait", "sliders", "sensitivity", "sweep", "time_series"]

@@ -94,10 +94,10 @@ def spectra(engine: Engine, batch: Batch, threads: int | None = None, progress: 
         for name, values in second.items():
             result[name][again] = values
     block_length = (batch.end - batch.transient)[:, None, None] / STRETCH_BLOCKS
-    return result | _estimate(result["stretch"] / block_length, len(batch.system.state))
+    return result | estimate_exponents(result["stretch"] / block_length, len(batch.system.state))
 
 
-def _estimate(stretch: Floats, size: int) -> Arrays:
+def estimate_exponents(stretch: Floats, size: int) -> Arrays:
     """`stretch` (runs, block, exponent) is the mean log stretch in each block, over the length of a block.
 
     Averaging it at both ends of the window, in place of reading it at two instants, removes the bounded swing that

@@ -1,0 +1,169 @@
+"""What is said about where a run ends."""
+
+import html
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from pyfoodchain.engines.interface import Arrays, Floats
+
+KINDS = ("undecided", "equilibrium", "cycle", "torus", "chaos", "heteroclinic", "unbounded")
+"""In the order of their numbers in a Dataset."""
+
+
+class Reason(IntEnum):
+    """The evidence for a kind. The numbers are stored in users' files, so they never change."""
+
+    BUDGET_SPENT = 0
+    STABLE_EQUILIBRIUM = 1
+    NEUTRAL_EQUILIBRIUM = 2
+    STABLE_CYCLE = 3
+    NEUTRAL_CYCLE = 4
+    ZERO_EXPONENTS = 5
+    POSITIVE_EXPONENT = 6
+    DEEPENING_TROUGHS = 7
+    BLOW_UP = 8
+    STEADY_GROWTH = 9
+    SINGULAR_FIELD = 10
+    UNSTABLE_EQUILIBRIUM = 11
+    APERIODIC_FORCING = 12
+    RARE_SPECIES_IN_DOUBT = 13
+
+
+_MEANINGS = {
+    Reason.BUDGET_SPENT: ("undecided", "The run had not settled when its budget ended. Raise max_steps to go on."),
+    Reason.STABLE_EQUILIBRIUM: ("equilibrium", "The run closes in on an equilibrium at which all disturbances decay."),
+    Reason.NEUTRAL_EQUILIBRIUM: (
+        "equilibrium",
+        "The run closes in on an equilibrium with an eigenvalue of zero real part: the approach may be slower than "
+        "exponential, or the end point may depend on the start.",
+    ),
+    Reason.STABLE_CYCLE: ("cycle", "The run closes in on a closed orbit whose Floquet multipliers show it to attract."),
+    Reason.NEUTRAL_CYCLE: ("cycle", "The orbit closes but does not attract: another start may give another cycle."),
+    Reason.ZERO_EXPONENTS: ("torus", "The orbit neither closes nor settles, and nearby orbits keep their distance."),
+    Reason.POSITIVE_EXPONENT: ("chaos", "The largest Lyapunov exponent is positive, and the motion keeps its range."),
+    Reason.DEEPENING_TROUGHS: ("heteroclinic", "Species keep coming back, from troughs that deepen in step with time."),
+    Reason.BLOW_UP: ("unbounded", "The run left every bound."),
+    Reason.STEADY_GROWTH: ("unbounded", "A variable keeps growing, and no larger value would check it."),
+    Reason.SINGULAR_FIELD: ("undecided", "The run ends at a point where the equations are singular or undefined."),
+    Reason.UNSTABLE_EQUILIBRIUM: (
+        "undecided",
+        "The run rests on an unstable equilibrium, which a nearby start would leave. Move the start a little.",
+    ),
+    Reason.APERIODIC_FORCING: (
+        "undecided",
+        "The equations depend on time other than through sines and cosines of fixed frequency, so no stretch of the "
+        "run tells what comes later.",
+    ),
+    Reason.RARE_SPECIES_IN_DOUBT: (
+        "undecided",
+        "A rare species had neither come back nor been shown lost when the budget ended. Raise max_steps to go on.",
+    ),
+}
+NEUTRAL_REASONS = (Reason.NEUTRAL_EQUILIBRIUM, Reason.NEUTRAL_CYCLE)
+KIND_OF_REASON = np.array([KINDS.index(_MEANINGS[reason][0]) for reason in Reason], dtype=np.int8)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcome:
+    """Where a run ends. This is numerical evidence, never a proof.
+
+    Attributes
+    ----------
+    kind
+        "equilibrium", "cycle", "torus", "chaos", "heteroclinic", "unbounded" or "undecided".
+    survivors
+        The variables that do not tend to zero. If undecided: all that were not exactly zero when the run stopped.
+    state
+        The equilibrium, or a point on the attractor, with lost species at zero; for a periodically forced model, at a
+        whole number of forcing periods. If there is no attractor, the last state seen.
+    period, peaks
+        Of a cycle: its least period, and each species' number of maxima in one period. Otherwise None.
+    minimum, maximum
+        The range of each species on the attractor.
+    lyapunov
+        The largest Lyapunov exponent; None if it was not found.
+    invasion_rates
+        The mean growth rate of each lost population; NaN for the other variables.
+    neutral
+        Whether the equilibrium or cycle has a direction that neither attracts nor repels to first order.
+    time
+        How long the run was followed.
+    reason
+        The evidence, in words.
+    """
+
+    species: tuple[str, ...]
+    kind: str
+    survivors: tuple[str, ...]
+    state: Floats
+    period: float | None
+    peaks: tuple[int, ...] | None
+    minimum: Floats
+    maximum: Floats
+    lyapunov: float | None
+    invasion_rates: Floats
+    neutral: bool
+    time: float
+    reason: str
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(vars(self).values())
+
+    @property
+    def regime(self) -> str:
+        """The kind and the survivors in words, such as "cycle of x, y"."""
+        return regime_words(self.kind, self.survivors)
+
+    @property
+    def description(self) -> str:
+        """One line, such as "cycle of x, y with period 41.05"."""
+        words = ("neutral " if self.neutral else "") + self.regime
+        if self.kind == "equilibrium" and self.survivors:
+            return f"{words} at ({', '.join(f'{value:.6g}' for value in self.state)})"
+        if self.period is not None:
+            return f"{words} with period {self.period:.6g}"
+        return f"{words} with largest exponent {self.lyapunov:.2g}" if self.kind == "chaos" else words
+
+    def __repr__(self) -> str:
+        return f"{self.description}\n{self.reason} (Numerical evidence, to t = {self.time:.3g}.)"
+
+    def _repr_html_(self) -> str:
+        first, second = map(html.escape, repr(self).split("\n"))
+        return f"<p><b>{first}</b><br>{second}</p>"
+
+
+def regime_words(kind: str, survivors: Sequence[str]) -> str:
+    """A kind and its survivors, as legends and tables name them."""
+    if kind in ("undecided", "unbounded"):
+        return kind
+    if not survivors:
+        return "extinction"
+    return f"{'heteroclinic cycle' if kind == 'heteroclinic' else kind} of {', '.join(survivors)}"
+
+
+def outcome_fields(species: tuple[str, ...], found: Arrays, run: int) -> dict[str, Any]:
+    """The arguments of `Outcome` for one run of a classified batch."""
+    reason = Reason(found["reason"][run])
+    kind, words = _MEANINGS[reason]
+    exponent = float(found["exponent"][run])
+    return {
+        "species": species,
+        "kind": kind,
+        "survivors": tuple(name for name, alive in zip(species, found["survivors"][run], strict=True) if alive),
+        "period": float(found["period"][run]) if kind == "cycle" else None,
+        "peaks": tuple(int(count) for count in found["peaks"][run]) if kind == "cycle" else None,
+        "lyapunov": None if np.isnan(exponent) else exponent,
+        "neutral": reason in NEUTRAL_REASONS,
+        "time": float(found["time"][run]),
+        "reason": words,
+        **{name: found[name][run].copy() for name in ("state", "minimum", "maximum", "invasion_rates")},
+    }

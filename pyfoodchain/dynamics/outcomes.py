@@ -1,0 +1,120 @@
+"""Where a run ends: who survives, and on what kind of attractor."""
+
+from typing import Any
+
+import numpy as np
+
+from pyfoodchain.dynamics.closing import settle_cycles
+from pyfoodchain.dynamics.escaping import settle_failures, settle_growth, settle_heteroclinic
+from pyfoodchain.dynamics.outcome_results import KIND_OF_REASON, Outcome, Reason, outcome_fields
+from pyfoodchain.dynamics.resting import settle_equilibria
+from pyfoodchain.dynamics.settings import Solver
+from pyfoodchain.dynamics.wandering import settle_wandering
+from pyfoodchain.dynamics.watching import Lab, Table, first_runs, watch
+from pyfoodchain.engines.interface import DEFAULT_MAX_STEPS, DEFAULT_RTOL, Arrays, Engine, Floats, Progress, densities
+from pyfoodchain.model.core import Model, parameter_array, state_array, system_of
+from pyfoodchain.model.system import System
+
+_MOST_WINDOWS = 60
+_VALUES_AT_ONCE = 12_000  # runs times variables
+
+
+def outcome(
+    model: Model,
+    start: Any = None,
+    *,
+    rtol: float = DEFAULT_RTOL,
+    method: str = "auto",
+    backend: str = "auto",
+    max_steps: int = DEFAULT_MAX_STEPS,
+) -> Outcome:
+    """Follow one run until it is plain who survives, and on what kind of attractor.
+
+    An equilibrium is confirmed by Newton's method and eigenvalues, a cycle by closing it, chaos and tori by Lyapunov
+    exponents, and the loss of a species by its invasion rate. A run that passes no test is "undecided".
+
+    Parameters
+    ----------
+    start, rtol, method, backend
+        As for `simulate`, with one start. For many, use `sweep` with the measure "outcome".
+    max_steps
+        Sets the patience. A run is left undecided after a twentieth of this many steps, and is watched for a
+        six-hundredth before it may be called chaotic.
+    """
+    system, solver = system_of(model), Solver(rtol, method, backend, max_steps)
+    found = classify(solver.engine(1), solver, system, parameter_array(model)[None], state_array(model, start)[None])
+    return Outcome(**outcome_fields(model.species, found, 0))
+
+
+def classify(
+    engine: Engine,
+    solver: Solver,
+    system: System,
+    parameters: Floats,
+    starts: Floats,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    glance: int | None = None,
+) -> Arrays:
+    """The outcome of each run, as arrays with a row per run. `parameters` may be one row for all.
+
+    With `glance`, runs are left undecided after that many steps, and none is tested for chaos or a torus.
+    """
+    parameters = np.broadcast_to(parameters, (len(starts), len(system.parameters)))
+    at_once = max(64, _VALUES_AT_ONCE // len(system.state))
+    parts = []
+    for first in range(0, len(starts), at_once):
+        rows = slice(first, first + at_once)
+        lab = Lab(engine, solver, system, threads, glance, _no_findings(*starts[rows].shape))
+        with np.errstate(all="ignore"):  # absent species have no logarithm, and NaN fails every test
+            _follow(lab, first_runs(lab, parameters[rows], starts[rows]), progress)
+        parts.append(lab.found)
+    found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0] if name != "settled"}
+    return found | {"kind": KIND_OF_REASON[found["reason"]]}
+
+
+def _no_findings(count: int, size: int) -> Arrays:
+    return {
+        "settled": np.zeros(count, dtype=bool),
+        "survivors": np.zeros((count, size), dtype=bool),
+        **{name: np.zeros(count, dtype=np.int8) for name in ("reason", "status")},
+        **{name: np.full(count, np.nan) for name in ("time", "period", "exponent", "step_time", "turn_time")},
+        "last_range": np.full((count, 2, size), np.nan),
+        **{name: np.full((count, size), np.nan) for name in ("last", "orbit_point")},
+        **{name: np.full((count, size), np.nan) for name in ("state", "minimum", "maximum", "peaks", "invasion_rates")},
+    }
+
+
+def _follow(lab: Lab, runs: Table, progress: Progress | None) -> None:
+    if lab.growth.aperiodic:
+        _give_up(lab, runs, np.ones(len(runs), dtype=bool), Reason.APERIODIC_FORCING)
+        if progress:
+            progress(len(runs))
+        return
+    tests = [settle_failures, settle_equilibria, settle_cycles, settle_growth, settle_heteroclinic]
+    tests += [] if lab.glance else [settle_wandering]
+    for window in range(_MOST_WINDOWS):
+        count = len(runs)
+        runs = watch(lab, runs)
+        lab.found["last"][runs.number] = runs.state
+        lab.found["last_range"][runs.number] = np.stack([runs.minimum, runs.maximum], axis=1)
+        lab.found["step_time"][runs.number] = runs.span / runs.window_steps
+        lab.found["turn_time"][runs.number] = runs.span / runs.peak_count.max(axis=1)
+        for test in tests:
+            if len(runs):
+                test(lab, runs)
+                if not (going := lab.unsettled(runs)).all():
+                    runs = runs[going]
+        spent = (runs.steps >= lab.budget) | (window == _MOST_WINDOWS - 1)
+        doubt = (runs.faint & ~runs.absent).any(axis=1)
+        _give_up(lab, runs, spent, np.where(doubt, Reason.RARE_SPECIES_IN_DOUBT, Reason.BUDGET_SPENT))
+        runs = runs[~spent] if spent.any() else runs
+        if progress:
+            progress(count - len(runs))
+        if not len(runs):
+            return
+        runs.span = runs.span * np.where(runs.window_steps < 1000, 3, 2)
+
+
+def _give_up(lab: Lab, runs: Table, chosen: Any, reason: Any) -> None:
+    lab.settle(runs, chosen, reason, survivors=~runs.absent, state=densities(lab.system, runs.state))

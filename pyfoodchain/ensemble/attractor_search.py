@@ -1,0 +1,102 @@
+"""Every attractor that runs from many starts can find."""
+
+from typing import Any
+
+import numpy as np
+
+from pyfoodchain.dynamics.outcome_results import outcome_fields
+from pyfoodchain.dynamics.outcomes import classify
+from pyfoodchain.dynamics.progress import progress_bar
+from pyfoodchain.dynamics.settings import Solver, read_starts, thread_count, whole_number
+from pyfoodchain.engines.interface import DEFAULT_MAX_STEPS, DEFAULT_RTOL, Arrays, Floats
+from pyfoodchain.ensemble.attractor_results import Attractor, Attractors, wilson_interval
+from pyfoodchain.ensemble.likeness import CHAOS, UNDECIDED, group, is_family, outlast_transients, rows_of
+from pyfoodchain.ensemble.start_boxes import edge_starts, guess_box, read_box, resting_starts, uniform_starts
+from pyfoodchain.errors import ModelError
+from pyfoodchain.model.core import Model, parameter_array, system_of
+
+_NEWTON_STARTS = 256
+
+
+def attractors(
+    model: Model,
+    start: Any = None,
+    *,
+    samples: int = 200,
+    box: Any = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool | None = None,
+    rtol: float = DEFAULT_RTOL,
+    method: str = "auto",
+    backend: str = "auto",
+    max_steps: int = DEFAULT_MAX_STEPS,
+) -> Attractors:
+    """The attractors reached from sampled starts, each an outcome with its share of those starts.
+
+    Further runs, which do not count towards the shares, begin near the faces and beside each stable equilibrium that
+    Newton's method finds.
+
+    Parameters
+    ----------
+    start
+        Several starts, a row each, to use in place of any search. A single one only sets the scale of the box.
+    samples, seed
+        How many starts to draw, uniformly from the box.
+    box
+        (low, high) by species. By default it is a little larger than the start and what some pilot runs settle on.
+    threads, progress, rtol, method, backend, max_steps
+        As for `sweep` and `outcome`.
+    """
+    system, solver, threads = system_of(model), Solver(rtol, method, backend, max_steps), thread_count(threads)
+    samples, seed = whole_number(samples, "samples", most=10**7), whole_number(seed, "seed", least=0)
+    spans, parameters = read_box(model, box), parameter_array(model)
+    given = model.start if start is None else read_starts(model, start)
+    if given is not None and given.ndim == 2:
+        if spans:
+            raise ModelError("Give several starts or a box to draw them from, not both.")
+        starts, samples, limits = given, len(given), None
+    else:
+        bounds = np.zeros((1, 2, len(model.species)))
+        if len(spans) < len(model.species):
+            bounds = guess_box(system, solver, parameters[None], given, threads)
+        for index, ends in spans.items():
+            bounds[0, :, index] = ends
+        rng = np.random.default_rng(seed)
+        drawn = [uniform_starts(bounds, samples, rng)[0], edge_starts(bounds, min(samples // 4, 256), rng)[0]]
+        scouts = resting_starts(system, parameters[None], bounds, _NEWTON_STARTS, rng)[1]
+        scouts = scouts if given is None else np.vstack([scouts, given] if given.all() else [scouts])
+        inside = ((scouts >= bounds[0, 0]) & (scouts <= bounds[0, 1]))[:, list(spans)].all(axis=1)
+        starts, limits = np.vstack([*drawn, scouts[inside]]), tuple(map(tuple, bounds[0].T.tolist()))
+    with progress_bar(len(starts), progress, "attractors") as advance:
+        found = classify(solver.engine(len(starts)), solver, system, parameters, starts, threads, advance)
+    numbers = sort_runs(model, solver, found, threads)
+    items = [_attractor(model, found, starts, numbers == k, samples) for k in range(numbers.max() + 1)]
+    doubtful = np.flatnonzero(numbers[:samples] < 0)
+    examples = doubtful[np.unique(found["reason"][doubtful], return_index=True)[1]]
+    reasons = tuple(outcome_fields(model.species, found, run)["reason"] for run in examples)
+    items.sort(key=lambda item: -item.share)
+    return Attractors(model, tuple(items), limits, samples, seed, len(doubtful) / samples, reasons)
+
+
+def sort_runs(model: Model, solver: Solver, found: Arrays, threads: int | None) -> Any:
+    """The number of each run's attractor. Chaos beside another attractor may be a transient, so it is followed on."""
+    system, parameters = system_of(model), parameter_array(model)
+
+    def run_on(_: Any, states: Floats) -> Arrays:
+        return classify(solver.engine(len(states)), solver, system, parameters, states, threads)
+
+    if not np.isin(found["kind"], (CHAOS, UNDECIDED)).all():
+        outlast_transients(found, np.ones(len(found["kind"]), dtype=bool), run_on)
+    return group(found, system, solver, parameters)
+
+
+def _attractor(model: Model, found: Arrays, starts: Floats, members: Any, samples: int) -> Attractor:
+    own, count = rows_of(found, members), int(members[:samples].sum())
+    fields = outcome_fields(model.species, own, 0)
+    family = is_family(own)
+    if fields["kind"] == "chaos" and not family:
+        fields |= {"minimum": own["minimum"].min(axis=0), "maximum": own["maximum"].max(axis=0)}
+        fields["lyapunov"] = float(own["exponent"].mean())
+    interval = wilson_interval(count, samples)
+    return Attractor(**fields, share=count / samples, share_interval=interval, start=starts[members][0], family=family)

@@ -1,0 +1,165 @@
+"""Who survives, and on what kind of attractor, across a grid of parameters."""
+
+import json
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pyfoodchain.dynamics.datasets import labels
+from pyfoodchain.dynamics.outcome_results import KINDS, regime_words
+from pyfoodchain.dynamics.settings import Solver, read_starts, thread_count, whole_number
+from pyfoodchain.engines.interface import DEFAULT_MAX_STEPS, DEFAULT_RTOL, Arrays, Floats
+from pyfoodchain.ensemble.atlas import Atlas, Indices
+from pyfoodchain.ensemble.grids import read_grid
+from pyfoodchain.ensemble.likeness import regime_keys
+from pyfoodchain.ensemble.outcome_measure import VARIABLES, findings, with_findings
+from pyfoodchain.ensemble.start_boxes import edge_starts, guess_box, resting_starts, revived
+from pyfoodchain.ensemble.sweeps import sweep
+from pyfoodchain.errors import FailedRunsWarning, ModelError
+from pyfoodchain.model.core import Model, parameter_array, parameter_index, system_of
+
+_OWN_NAMES = ("regime", "label", "label_kind", "label_survivors", "attractors", "multistable")
+_SEARCHED_CELLS = 64
+_NEWTON_STARTS = 48
+
+
+def regimes(
+    model: Model,
+    grid: Any,
+    start: Any = None,
+    *,
+    samples: int = 12,
+    seed: int = 0,
+    threads: int | None = None,
+    store: Any = None,
+    client: Any = None,
+    progress: bool | None = None,
+    rtol: float = DEFAULT_RTOL,
+    method: str = "auto",
+    backend: str = "auto",
+    max_steps: int = DEFAULT_MAX_STEPS,
+) -> xr.Dataset:
+    """Label each cell of a grid by the outcome from `start`, and mark the cells that have other attractors too.
+
+    Other attractors are sought in about 64 cells spread over the grid, and then carried from cell to cell.
+
+    Parameters
+    ----------
+    grid
+        A mapping from parameters, usually one or two, to their values.
+    start
+        By default the model's. Of several starts, all are run in every cell, and the first gives the label.
+    samples, seed
+        How many random starts to try in each searched cell. With 0 there is no search and no carrying.
+    store
+        Keeps the runs from `start`, as for `sweep`; the search is made anew. The other arguments are those of `sweep`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables of the measure "outcome"; ``regime``, a position along the dimension ``label``, which names the
+        regimes in words; ``attractors``, the number found of each label; ``multistable``; ``label_kind`` and
+        ``label_survivors``.
+    """
+    system, size = system_of(model), len(model.species)
+    if not isinstance(grid, Mapping) or not grid:
+        raise ModelError(f"grid must map parameters to their values, not {grid!r:.60}. For a table, use sweep.")
+    for name in grid:
+        parameter_index(model, name)
+    points = read_grid(model, grid, frozenset(_OWN_NAMES))
+    samples, seed = whole_number(samples, "samples", least=0, most=10**5), whole_number(seed, "seed", least=0)
+    settings: dict[str, Any] = {"rtol": rtol, "method": method, "backend": backend, "max_steps": max_steps}
+    solver, threads, shape = Solver(**settings), thread_count(threads), tuple(points.sizes.values())
+    if not shape:
+        raise ModelError("A regime map needs a list of values for at least one parameter.")
+    if start is None and model.start is None:
+        box = guess_box(system, solver, parameter_array(model)[None], None, threads)[0]
+        start = box[1] * (0.4 + 0.1 * np.cos(np.arange(size)))
+    starts = read_starts(model, start)
+    runs = sweep(model, grid, starts, None, 0, "outcome", threads, store, client, progress, **settings).load()
+    own = runs.isel(start=0, drop=True).drop_vars("start_state") if starts.ndim == 2 else runs
+    atlas, starts = Atlas(shape, findings(own)), np.atleast_2d(starts)
+    for k in range(1, len(starts)):
+        atlas.add(np.arange(math.prod(shape)), findings(runs.isel(start=k)))
+
+    def columns(cells: Indices) -> dict[str, Floats]:
+        at = points.at(dict(zip(points.sizes, np.unravel_index(cells, shape), strict=True)))
+        return {name: np.broadcast_to(values, cells.shape) for name, values in at.items()}
+
+    def run(cells: Indices, states: Floats) -> Arrays:
+        table = pd.DataFrame(columns(cells) | {f"{name}(0)": states[:, k] for k, name in enumerate(model.species)})
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FailedRunsWarning)  # these starts are not the user's
+            return findings(
+                sweep(model, table, starts[0], None, 0, "outcome", threads, None, client, False, **settings)
+            )
+
+    if samples:
+        allowed = starts.any(axis=0) | ~system.is_population
+        cells, rng = _lattice(shape), np.random.default_rng(seed)
+        parameters = np.tile(parameter_array(model), (len(cells), 1))
+        for name, values in columns(cells).items():
+            parameters[:, parameter_index(model, name)] = values
+        boxes = guess_box(system, solver, parameters, starts[0], threads) * allowed
+        owners, resting = resting_starts(system, parameters, boxes, _NEWTON_STARTS, rng)
+        cells = np.append(np.repeat(cells, samples), cells[owners])
+        atlas.add(cells, run(cells, np.vstack([*edge_starts(boxes, samples, rng), resting])))
+        sizes = np.median(boxes[:, 1], axis=0)
+        atlas.spread(lambda cells, states: run(cells, revived(system, states, sizes, allowed)))
+    atlas.drop_transients(run)
+    arguments = json.loads(runs.attrs["arguments"]) | {"samples": samples}
+    attributes = {"call": "regimes", "seed": json.dumps(seed), "arguments": json.dumps(arguments)}
+    return _labelled(own, atlas, model.species).assign_attrs(attributes)
+
+
+def _lattice(shape: tuple[int, ...]) -> Indices:
+    each = max(2, round(_SEARCHED_CELLS ** (1 / max(1, sum(size > 1 for size in shape)))))
+    picks = [np.unique(np.linspace(0, size - 1, each).round().astype(int)) for size in shape]
+    return np.ravel(np.ravel_multi_index(np.meshgrid(*picks, indexing="ij"), shape))
+
+
+def _labelled(own: xr.Dataset, atlas: Atlas, species: tuple[str, ...]) -> xr.Dataset:
+    cells, dims = len(atlas.slots), own["status"].dims
+    keys, label = np.unique(regime_keys(atlas.found), axis=0, return_inverse=True)
+    label, rows = label.ravel(), atlas.slots[atlas.slots >= 0]
+    counts = np.zeros((cells, len(keys)), dtype=np.int8)
+    np.add.at(counts, (atlas.cell[rows], label[rows]), 1)
+    words = [regime_words(KINDS[key[0]], [name for name, k in zip(species, key[1:], strict=True) if k]) for key in keys]
+    added = {
+        "regime": (dims, label[:cells].reshape(atlas.shape).astype(np.int32), {"long_name": "position along label"}),
+        "multistable": (dims, (counts.sum(axis=1) > 1).reshape(atlas.shape)),
+        "attractors": ((*dims, "label"), counts.reshape(*atlas.shape, -1), {"long_name": "attractors found"}),
+        "label_kind": ("label", keys[:, 0], VARIABLES["outcome"].attrs),
+        "label_survivors": (("label", "species"), keys[:, 1:], VARIABLES["survivors"].attrs),
+    }
+    first = {name: values[:cells] for name, values in atlas.found.items()}
+    return with_findings(own, first).assign(added).assign_coords(label=labels(words))
+
+
+def regime_table(result: xr.Dataset) -> pd.DataFrame:
+    """The ranges of one parameter in which the regimes stay the same, from a map made by `regimes`.
+
+    ``low`` and ``high`` are the first and last grid values of a range, so each change lies between two rows.
+    ``regime`` is what the start reaches, and ``also`` names the other attractors found there.
+    """
+    if not isinstance(result, xr.Dataset) or not {"regime", "attractors"} <= set(result.data_vars):
+        raise ModelError("regime_table needs the Dataset that regimes returns.")
+    if result["regime"].ndim != 1:
+        raise ModelError(f"A table of ranges is for one parameter, not {result['regime'].ndim}. Pick a line with sel.")
+    name = result["regime"].dims[0]
+    line = result.sortby(name)
+    values, regime, words = line[name].values, line["regime"].values, line["label"].values
+    others = (line["attractors"].values - np.eye(len(words), dtype=np.int8)[regime]).clip(min=0)
+    firsts = np.append(0, 1 + np.flatnonzero(np.diff(np.column_stack([regime, others]), axis=0).any(axis=1)))
+    table = {
+        "low": values[firsts],
+        "high": values[np.append(firsts[1:], len(values)) - 1],
+        "regime": words[regime[firsts]],
+        "also": ["; ".join(np.repeat(words, others[k])) for k in firsts],
+    }
+    return pd.DataFrame(table).rename_axis(columns=name)

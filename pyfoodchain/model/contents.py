@@ -1,13 +1,14 @@
 """All that a model holds, checked and exact, and its form in the text format."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import sympy as sp
 
 from pyfoodchain.model.decoding import UNKNOWN
-from pyfoodchain.model.printing import TextPrinter
+from pyfoodchain.model.printing import TextPrinter, rational_text
 from pyfoodchain.model.system import System
 from pyfoodchain.model.text import FORMAT_VERSION
 
@@ -34,26 +35,15 @@ class Contents:
 
     def statements(self) -> list[list[str]]:
         """Paragraphs of lines: the definitions and equations, the parameters, and the start."""
-        printer = self._printer()
-        equations = []
-        for name, value in self.definitions.items():
-            equations.append(f"{name} := {printer.text(value)}")
-            if value.is_Add and not value.is_number:
-                printer.names.setdefault(value, name)
-        equations += [
-            f"{x.name}' = {printer.text(f)}" for x, f in zip(self.system.state, self.system.field, strict=True)
-        ]
         return [
-            equations,
-            [f"{name} = {printer.text(value)}" for name, value in self.values.items()],
-            [f"{x}(0) = {printer.text(value)}" for x, value in zip(self.species, self.start or (), strict=False)],
+            list(_equation_lines(self.system, tuple(self.definitions.items()))),
+            [f"{name} = {self._number(value)}" for name, value in self.values.items()],
+            [f"{x}(0) = {self._number(value)}" for x, value in zip(self.species, self.start or (), strict=False)],
         ]
 
     def text(self) -> str:
-        printer = self._printer()
-
         def listed(word: str, label: str, values: Mapping[str, sp.Expr]) -> str:
-            pairs = "; ".join(f"{name} = {printer.text(value)}" for name, value in values.items())
+            pairs = "; ".join(f"{name} = {self._number(value)}" for name, value in values.items())
             return f"@{word} {quoted(label)} {pairs}".rstrip()
 
         titles = {"name": self.name, "citation": self.citation}
@@ -66,11 +56,28 @@ class Contents:
         ]
         return "\n\n".join("\n".join(lines) for lines in paragraphs if lines) + "\n"
 
-    def _printer(self) -> TextPrinter:
-        shadowed = "pi" in self.values or "pi" in self.species or "pi" in self.definitions
-        return TextPrinter(self.species, {sp.pi: "\\pi"} if shadowed else {})
+    def _number(self, value: sp.Expr) -> str:
+        return rational_text(value) if value.is_Rational else _printer(self.system, self.definitions).text(value)
 
 
+def _printer(system: System, defined: Iterable[str]) -> TextPrinter:
+    species = [x.name for x in system.state]
+    shadowed = "pi" in (*species, *defined, *(p.name for p in system.parameters))
+    return TextPrinter(species, {sp.pi: "\\pi"} if shadowed else {})
+
+
+# Every result records its model's text, and models that differ only in values share these lines.
+@lru_cache(maxsize=64)
+def _equation_lines(system: System, definitions: tuple[tuple[str, sp.Expr], ...]) -> tuple[str, ...]:
+    printer, lines = _printer(system, dict(definitions)), []
+    for name, value in definitions:
+        lines.append(f"{name} := {printer.text(value)}")
+        if value.is_Add and not value.is_number:
+            printer.names.setdefault(value, name)
+    return (*lines, *(f"{x.name}' = {printer.text(f)}" for x, f in zip(system.state, system.field, strict=True)))
+
+
+@lru_cache(maxsize=4096)
 def quoted(text: str) -> str:
     """Any text on one line, in JSON's notation."""
     literal = json.dumps(text, ensure_ascii=False)

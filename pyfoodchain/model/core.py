@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any, NoReturn
 
@@ -18,7 +18,7 @@ from pyfoodchain.model.contents import Contents, State
 from pyfoodchain.model.decoding import FilePath
 from pyfoodchain.model.export import write_model
 from pyfoodchain.model.latex import latex_equations, notebook_latex
-from pyfoodchain.model.system import System
+from pyfoodchain.model.system import System, in_plain_symbols
 from pyfoodchain.model.text import read_text
 from pyfoodchain.model.values import plain_number, to_float
 
@@ -81,13 +81,13 @@ class Model:
     @property
     def equations(self) -> Mapping[str, sp.Expr]:
         """The rate of change of each species, in plain sympy symbols, with sub-expressions written out."""
-        return MappingProxyType(dict(zip(self.species, _in_plain_symbols(self._contents.system.field), strict=True)))
+        changes = map(in_plain_symbols, self._contents.system.field)
+        return MappingProxyType(dict(zip(self.species, changes, strict=True)))
 
     @property
     def definitions(self) -> Mapping[str, sp.Expr]:
         """The named sub-expressions and auxiliary quantities, in the same form."""
-        named = self._contents.definitions
-        return MappingProxyType(dict(zip(named, _in_plain_symbols(tuple(named.values())), strict=True)))
+        return MappingProxyType({name: in_plain_symbols(value) for name, value in self._contents.definitions.items()})
 
     @property
     def start(self) -> NDArray[np.float64] | None:
@@ -124,6 +124,8 @@ class Model:
 
     def with_parameters(self, /, **values: Any) -> Model:
         """A copy with other values for some parameters. Compiled code is shared."""
+        if not values:
+            return self
         old = self._contents.values
         return model_of(replace(self._contents, values={**old, **checked_values(values, old)}))
 
@@ -175,11 +177,6 @@ class Model:
         raise AttributeError("A Model cannot be changed. Use with_parameters or with_start, which return a new one.")
 
     __delattr__ = __setattr__
-
-
-@lru_cache(maxsize=64)
-def _in_plain_symbols(expressions: tuple[sp.Expr, ...]) -> tuple[sp.Expr, ...]:
-    return tuple(e.xreplace({s: sp.Symbol(s.name) for s in e.free_symbols}) for e in expressions)
 
 
 def _doubles(state: State) -> NDArray[np.float64]:

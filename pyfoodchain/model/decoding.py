@@ -20,7 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Signs that Windows code pages agree on. Letters differ between them, and are never guessed.
+# Only these signs are read as Western Windows has them. Letters differ between code pages, and are never guessed.
 _LEGACY_LETTER = re.compile("[^\\x00-\\x7f\xa0µ·×÷²³–—’]")
 _DOCUMENTS = {b"PK\x03\x04": "a zip archive or an Office document", b"%PDF": "a PDF", b"{\\rtf": "rich text"}
 _DOCUMENTS |= {b"\xd0\xcf\x11\xe0": "an old Office document", b"\x1f\x8b": "compressed with gzip"}
@@ -66,7 +66,8 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         text = _LEGACY_LETTER.sub(UNKNOWN, data.decode("cp1252", errors="replace"))
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
     if "\x00" in text:
-        raise ModelError("This is a binary file, not plain text.")
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise ModelError(f"Line {line} holds a zero byte, so this is no plain text. Save it as UTF-8 text.")
     # Text copied from a web page often comes with its Markdown fences.
     return re.sub(r"(?m)^```\w*[ \t]*$", "", re.sub(r"\r+\n|\r", "\n", text))
 

@@ -59,6 +59,8 @@ class Parser:
         if token.text == "," and before.kind == self.ahead[-2].kind == "number":
             written = f"{before.text},{self.ahead[-2].text}"
             token.fail(f"{written} has a comma. Write decimals with a point, and thousands with no separator.")
+        if token.text == ",":
+            token.fail("unexpected ','. Remove what follows the formula, such as a condition or an equation's number.")
         if token.kind == "number":
             token.fail(f"an operator is missing before {token.text}. Write * for a product, or ^ for a power.")
         if token.text in BRACKETS.values():
@@ -104,6 +106,9 @@ class Parser:
         token = self.ahead[-1]
         if divided:
             token.fail("a/b c is ambiguous. Write a/(b c) or (a/b) c.")
+        # A PDF gives a fraction as its top and bottom on two lines.
+        if token.is_below(self.behind):
+            token.fail("an operator is missing at the line break. Write * for a product, or / for a fraction.")
         rest = self.ahead[:0:-1] if len(self.ahead) <= 5 else []
         if token.text == "(" and len(rest) > 2 and rest[1].kind == "number" and token.start > self.behind.end:
             lettered = len(rest) == 4 and len(rest[2].text) == 1 and rest[2].kind == "name"

@@ -8,7 +8,7 @@ from pyfoodchain.model.checking import known_name
 from pyfoodchain.model.core import Model
 from pyfoodchain.model.feeding import CustomResponse, Feeding, check_response
 from pyfoodchain.model.links import Link
-from pyfoodchain.model.tokens import checked_name, plain_name
+from pyfoodchain.model.tokens import Source, checked_name, plain_name, tokenize
 from pyfoodchain.model.web_terms import PROCESSES, ExtraFood, Refuge, Term, WebTerms
 
 Setting = Any
@@ -244,8 +244,12 @@ class FoodWeb:
         given = {plain_name(key): value for key, value in dict({} if parameters is None else parameters).items()}
         values = parts.values | given
         parts.check_written(values)
+        equations = parts.equations()
+        used = {token.text for text in equations.values() for token in tokenize(Source(text))}
+        for key in (key for key in given if key not in used):
+            raise ModelError(f"No mechanism uses {key!r}.{did_you_mean(key, (k for k in values if k in used))}")
         meanings = {key: meaning for key, meaning in parts.meanings.items() if key in values}
-        return Model(parts.equations(), values, start=start, name=name, meanings=meanings)
+        return Model(equations, values, start=start, name=name, meanings=meanings)
 
 
 def _process(name: str) -> str:

@@ -51,6 +51,8 @@ def spelling_hint(name: str, declared: Iterable[str]) -> str:
         return f" For a product, write {' or '.join('*'.join(way) for way in ways)}; or else give {name} a value."
     if name in ("e", "E"):
         return " Give it a value, or write exp(1) for Euler's number."
+    if name[-1] in "23" and name[:-1] in names:
+        return f" For a power, write {name[:-1]}^{name[-1]}; or else give {name} a value."
     loose = spelled_out(name).replace("_", "")
     for known in names:
         if spelled_out(known).replace("_", "") == loose:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -9,6 +10,7 @@ import sympy as sp
 from pyfoodchain.model.names import natural_order
 
 
+@lru_cache(maxsize=16384)
 def rational_text(number: sp.Rational) -> str:
     """A decimal where a double's shortest one is exact, and p/q otherwise."""
     if number.q == 1 and abs(number.p) < 10**16:

@@ -16,7 +16,7 @@ from pyfoodchain.model.core import Model, contents_of, exact_parameters, system_
 from pyfoodchain.model.given_scaling import Change, change_of_variables, in_groups
 from pyfoodchain.model.printing import expression_text
 from pyfoodchain.model.symmetries import unit_parameters
-from pyfoodchain.model.system import TIME, System, symbol
+from pyfoodchain.model.system import TIME, System, in_plain_symbols, symbol
 from pyfoodchain.model.values import to_float
 
 
@@ -32,17 +32,17 @@ class Scaling:
     def states(self) -> Mapping[str, sp.Expr]:
         """Each scaled species, in the original symbols."""
         pairs = zip(self.model.species, system_of(self.original).state, self._change.state_units, strict=True)
-        return MappingProxyType({name: _plain(x / unit) for name, x, unit in pairs})
+        return MappingProxyType({name: in_plain_symbols(x / unit) for name, x, unit in pairs})
 
     @property
     def time(self) -> sp.Expr:
         """Scaled time, in the original symbols."""
-        return _plain(TIME / self._change.time_unit)
+        return in_plain_symbols(TIME / self._change.time_unit)
 
     @property
     def parameters(self) -> Mapping[str, sp.Expr]:
         """Each scaled parameter, in the original symbols."""
-        return MappingProxyType({name: _plain(group) for name, group in self._change.groups.items()})
+        return MappingProxyType({name: in_plain_symbols(group) for name, group in self._change.groups.items()})
 
     def scaled_parameters(self, /, **original: Any) -> dict[str, float]:
         """All scaled parameters, after changes to some original ones."""
@@ -157,10 +157,6 @@ def _reduced(change: Change, system: System, units: Mapping[sp.Symbol, Any]) -> 
     )
     substitution = dict.fromkeys(units, sp.S.One) | {p: stand_ins[p.name] for p in left}
     return reduced, [f.xreplace(substitution) for f in system.field]
-
-
-def _plain(expression: sp.Expr) -> sp.Expr:
-    return expression.xreplace({s: sp.Symbol(s.name) for s in expression.free_symbols})
 
 
 def _number(expression: sp.Expr, values: Mapping[sp.Symbol, sp.Expr], name: str) -> float:

@@ -21,6 +21,18 @@ def symbol(name: str) -> sp.Symbol:
     return sp.Symbol(name, real=True)
 
 
+@lru_cache(maxsize=4096)
+def in_plain_symbols(expression: sp.Expr) -> sp.Expr:
+    """The expression as users get it: in symbols with no assumptions, which equal those that they make themselves."""
+    if expression.is_Symbol:
+        return sp.Symbol(expression.name)
+    if not expression.free_symbols:
+        return expression
+    # min and max would ask whether their arguments are real, which can take sympy minutes.
+    options = {"evaluate": False} if isinstance(expression, sp.Min | sp.Max) else {}
+    return expression.func(*map(in_plain_symbols, expression.args), **options)
+
+
 @dataclass(frozen=True)
 class System:
     """state' = field(state, parameters, TIME), in real symbols, with exact numbers only."""

@@ -54,5 +54,8 @@ def decimal_mark(cells: Iterable[tuple[int, str]], separator: str) -> str:
     # Semicolons are the sign of a country where 1.234 may be a thousand and more.
     unsure = doubtful.get(",") or (doubtful.get(".") if separator == ";" else None)
     if unsure and not proof:
-        raise ModelError(f"{unsure} may hold a decimal mark or a thousands separator. Give decimal='.' or decimal=','.")
+        raise ModelError(
+            f"{unsure} may hold a decimal mark or a thousands separator. Add a 0 after the decimals, remove the "
+            "separator, or give the mark in fc.read_table(..., decimal=...)."
+        )
     return next(iter(proof), ".")

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 MAX_TABLE_BYTES = 500_000_000
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _ROWS_SEARCHED = 100
+_TOTAL = re.compile(r"(grand )?(total[es]?|totaal|sum|suma|summe|somme|gesamt|итого|合计|合計):?", re.IGNORECASE)
 _NO_TABLE = "found no row of column names with numbers below it. Put a parameter's or species' name above each column."
 
 
@@ -115,7 +116,10 @@ def _workbook_rows(data: bytes, sheet: str | None) -> list[Row]:
         return sheets[sheet]
     tables = [name for name, rows in sheets.items() if _header_index(rows) is not None]
     if len(tables) > 1:
-        raise ModelError(f"the sheets {', '.join(map(repr, tables))} each hold a table. Choose one with sheet=...")
+        raise ModelError(
+            f"the sheets {', '.join(map(repr, tables))} each hold a table. "
+            "Save one as a file of its own, or choose it with fc.read_table(..., sheet=...)."
+        )
     return sheets[tables[0]] if tables else []
 
 
@@ -153,6 +157,8 @@ def _columns(rows: list[Row], separator: str, decimal: str | None) -> dict[str, 
             advice = " With decimal commas, separate the cells by semicolons." * (separator == ",")
             raise ModelError(f"row {row.number} has {len(row.cells)} cells, and the header has {width}.{advice}")
         row.cells.extend([""] * (width - len(row.cells)))
+    if body and _TOTAL.fullmatch(label := next(filter(None, body[-1].cells))):
+        raise ModelError(f"row {body[-1].number} is labelled {label!r}, and would be run like the others. Remove it.")
     names = _names(header, body)
     numeric = [
         k

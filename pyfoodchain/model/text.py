@@ -101,6 +101,8 @@ def _declare(statement: list[Token], times: dict[str, Token]) -> list[Declaratio
     """One declaration, or several for a = b = 1."""
     signs = [k for k, token in enumerate(statement) if token.text in ("=", ":=")]
     if not signs:
+        if re.fullmatch(r"d\w+", statement[0].text) and len(statement) == 1:
+            statement[0].fail("write each fraction on one line, with /, as in dx/dt = a x/(1 + b x).")
         statement[0].fail(
             f"expected {_FORMS} Begin a title or note with #; to continue an equation, break it at an operator."
         )
@@ -130,6 +132,7 @@ def _left_side(left: list[Token], sign: Token, times: dict[str, Token]) -> Decla
         return declared("equation", match["x"])
     if not (match := _CALL.fullmatch(spelled)):
         advice = " Write a second derivative as two first-order equations." * ("' '" in spelled or "d ^" in spelled)
+        advice += " LaTeX commands are not read." * ("\\" in spelled)
         at.fail(f"expected {_FORMS}{advice}")
     if name := undotted(match["x"]):
         return declared("equation", name)

@@ -36,6 +36,14 @@ _PLAIN |= {code: str((code - 0x1D7CE) % 10) for code in range(0x1D7CE, 0x1D800)}
 _ITALIC = re.compile("[\U0001d400-\U0001d7cbℎ]")
 _DOT_ABOVE = re.compile(r"(\w)\u0307(\d*|_\w+)")
 
+# Numbers that would read as valid arithmetic, with another value than the printed one.
+_RAISED_POINT = re.compile(r"(?<![\w.])[0-9]+·(?!10(?:[\^⁰¹²³⁴-⁹⁺⁻−]|\*\*))[0-9]+")
+_LOST_EXPONENT = re.compile(r"[×·⋅] ?10(?:[-−–][0-9]+|[1-9](?![0-9.]))|= ?10[−–][0-9]+(?= *(?:[,;.#\r\n]|$))")
+_MISPRINTS = {
+    _RAISED_POINT: "is ambiguous. Write decimals with a point, and products with *.",
+    _LOST_EXPONENT: "looks like a power of ten that has lost its superscript. Write 10^-3, or else use * and -.",
+}
+
 
 class Source(NamedTuple):
     """A text, and what messages call it. An unnamed text is a file, whose lines are counted."""
@@ -64,6 +72,11 @@ class Token(NamedTuple):
 
     def fail(self, message: str) -> NoReturn:
         raise ModelError(f"{self.source.locate(self.start)}: {message}") from None
+
+    def is_below(self, other: "Token") -> bool:
+        """True if a line ends between `other` and this, and no backslash joins the two lines."""
+        between = self.source.text[other.end : self.start]
+        return bool(_LINE_END.search(between)) and "\\" not in between
 
     def shown(self) -> str:
         return "the end" if self.kind == "end" else repr(self.text[:40])
@@ -100,8 +113,12 @@ def tokenize(source: Source) -> list[Token]:
     if len(text) > MAX_CHARACTERS or sum(map(text.count, "+-*/^(;\n")) > 2 * MAX_SIZE:
         raise ModelError(f"The text is too long: the limits are {MAX_CHARACTERS:,} characters and {MAX_SIZE:,} terms.")
     tokens: list[Token] = []
+    found = () if text.isascii() else (m for pattern in _MISPRINTS for m in pattern.finditer(text))
+    misprints = {match.start(): match for match in found}
     for match in _TOKEN.finditer(text if text.isascii() else text.translate(_PLAIN)):
         kind, word, (start, end) = str(match.lastgroup), match.group(), match.span()
+        if misprint := misprints.get(start):
+            Token(kind, word, start, end, source).fail(f"{misprint[0][:40]!r} {_MISPRINTS[misprint.re]}")
         if kind == "name":
             name = plain_name(word).replace("{", "").replace("}", "")
             tokens.append(Token(kind, name, start, end, source, name != word and bool(_ITALIC.search(word))))

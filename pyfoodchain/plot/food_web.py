@@ -65,6 +65,7 @@ def food_web(model: Model | FoodWeb, ax: Axes | None = None) -> Axes:
             shrinkB=3,
             mutation_scale=size * 1.1,
             linestyle=dashes,
+            zorder=4,  # After the labels, whose boxes find their place only as they are drawn.
             clip_on=False,
             **style,
         )

@@ -38,6 +38,13 @@ def test_copies_share_the_system():
     assert model != model.with_parameters(r=2)
 
 
+def test_the_text_follows_values_and_definitions():
+    model = fc.Model({"x": "a x/(1 + x)"}, {"a": 1})
+    named = fc.Model({"x": "a x/D"}, {"a": 1}, definitions={"D": "1 + x"})
+    assert model.to_text().endswith("x' = a*x/(1 + x)\n\na = 1\n")
+    assert named.with_parameters(a="2 pi").to_text().endswith("D := 1 + x\nx' = a*x/D\n\na = 2*pi\n")
+
+
 def test_values_are_exact():
     model = fc.Model({"x": "0"}, {"a": 0.1, "b": "1/3", "c": Fraction(2, 7), "d": np.float32(0.1), "e": "2 pi"})
     assert list(exact_parameters(model).values()) == [sp.Rational(1, n) for n in (10, 3)] + [

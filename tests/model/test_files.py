@@ -1,4 +1,6 @@
 import re
+from fractions import Fraction
+from pathlib import Path
 
 import pytest
 import sympy as sp
@@ -40,6 +42,21 @@ def load(tmp_path, name, data, **options):
 def test_encodings_and_line_ends(tmp_path, encoding, end):
     expected = fc.Model({"x": "μ*x*(1 - x^2)"}, {"μ": 2}, start=[0.5])
     assert load(tmp_path, "m.txt", TEXT.replace("\n", end).encode(encoding)) == expected
+
+
+def test_a_file_in_format_1_keeps_its_meaning():
+    """format_1.txt stands for users' files and stored results. Never edit it."""
+    model = fc.load(Path(__file__).with_name("format_1.txt"))
+    n, p, r, k, a, h, mu, w, t = sp.symbols("N P r K a h μ1 w t")
+    eaten = a * n * p / (1 + a * h * n)
+    assert model.species == ("N", "P")
+    assert model.equations["N"] == r * n * (1 - n / k) * (1 + sp.sin(w * t) / 10) - eaten
+    assert model.equations["P"] == eaten / 3 - mu * p ** sp.Rational(3, 2) - p * sp.Max(0, 1 - sp.exp(-p))
+    assert model.definitions == {"D": 1 + a * h * n}
+    assert model.parameters == {"r": 0.1, "K": 2500, "a": 1 / 3, "h": 1e-7, "μ1": 0.2, "w": float(2 * sp.pi)}
+    assert (model.name, model.citation, model.meanings) == ('A "frozen" file', "Line 1\nLine 2", {"N": "prey # hares"})
+    assert model.parameter_sets == {"rich": {"K": 5000, "a": Fraction(2, 3)}}
+    assert (list(model.start), list(model.starts["rare"])) == ([40, 0.5], [1e-30, 0])
 
 
 def test_a_code_page_is_not_guessed(tmp_path):

@@ -4,15 +4,15 @@ import pytest
 import sympy as sp
 
 import pyfoodchain as fc
+from pyfoodchain import FoodWeb, lotka_volterra
 from pyfoodchain.model.core import parameter_array, system_of
-from pyfoodchain.model.interaction_matrix import lotka_volterra
 from pyfoodchain.model.links import links_of
-from pyfoodchain.model.mechanisms import FoodWeb
 from tests.model import papers
 
 
 def assert_builds(web, printed):
-    assert papers.same_equations(web.model(printed.parameters), printed)
+    used = {s.name for change in printed.equations.values() for s in change.free_symbols}
+    assert papers.same_equations(web.model({k: v for k, v in printed.parameters.items() if k in used}), printed)
 
 
 def test_alternative_food_paper():
@@ -119,6 +119,8 @@ def test_numbers_become_parameters():
     assert model.meanings["a_lynx_hare"] == "attack rate of lynx on hare"
     assert system_of(model).is_population.all()
     assert fc.Model.parse(model.to_text()) == model
+    with pytest.raises(fc.ModelError, match=r"No mechanism uses 'K_hair'\. Did you mean 'K_hare'"):
+        web.model({"K_hair": 40})
 
 
 @pytest.mark.parametrize(

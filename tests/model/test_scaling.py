@@ -6,8 +6,8 @@ import sympy as sp
 from scipy.integrate import solve_ivp
 
 import pyfoodchain as fc
+from pyfoodchain import nondimensionalize
 from pyfoodchain.model.core import parameter_array, system_of
-from pyfoodchain.model.scaling import nondimensionalize
 from tests.model import papers
 
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyfoodchain as fc
-from pyfoodchain.model.tables import read_table
+from pyfoodchain import read_table
 
 EXPECTED = {"r": [0.5, -1.25], "K": [3000.0, 0.002]}
 
@@ -55,6 +55,8 @@ def test_the_decimal_mark_can_be_given(tmp_path):
         ("r,K\n#N/A,#N/A\n1,2\n", "row 2, column r"),
         ("r,K\nNA,NA\n1,2\n", "row 2, column r"),
         ("r,K\nday,kg\n1,2\n", "row 2, column r"),
+        ("case,r\na,1\nb,2\nTotal,3\n", "row 4 is labelled 'Total'"),
+        ("r,K\n1,2\x00\n3,4\n", "Line 2 holds a zero byte"),
         ("r,r\n1,2\n", "appears twice"),
         ("1,2\n3,4\n", "no row of column names"),
         ("", "no row of column names"),
@@ -77,7 +79,7 @@ def test_workbooks(tmp_path):
     assert read_table(tmp_path / "t.xlsx").to_dict("list") == EXPECTED
     book.copy_worksheet(sheet)
     book.save(tmp_path / "t.xlsx")
-    with pytest.raises(fc.ModelError, match="Choose one with sheet="):
+    with pytest.raises(fc.ModelError, match="each hold a table"):
         read_table(tmp_path / "t.xlsx")
     assert read_table(tmp_path / "t.xlsx", sheet="sets").to_dict("list") == EXPECTED
 

@@ -2,8 +2,8 @@ import matplotlib.pyplot as plt
 import pytest
 
 import pyfoodchain as fc
-from pyfoodchain.model.mechanisms import FoodWeb
-from pyfoodchain.plot.food_web import food_web
+from pyfoodchain import FoodWeb
+from pyfoodchain.plot import food_web
 
 
 def drawn(model):

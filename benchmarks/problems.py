@@ -10,6 +10,9 @@ import sympy as sp
 
 import pyfoodchain as fc
 from pyfoodchain.model.core import parameter_array, parameter_index, system_of
+from pyfoodchain.model.system import TIME
+
+Curve = list[tuple[float, float]]  # (error, seconds per run) at each tolerance
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,36 @@ def heyoka_runner(system: Any, problem: Problem, tolerance: float, width: int, *
     return run
 
 
+def heyoka_truth(problem: Problem, every: int) -> np.ndarray:
+    """States at `check`, in 128-bit arithmetic, with a tolerance that leaves even a rare species its digits."""
+    import heyoka
+
+    def wide(values: np.ndarray) -> np.ndarray:
+        return np.array([heyoka.real128(value) for value in values])
+
+    start = wide(problem.model.start)
+    system, tolerance = heyoka_system(problem.model), heyoka.real128(1e-26)
+    solver = heyoka.taylor_adaptive(system, start, tol=tolerance, fp_type=heyoka.real128, compact_mode=True)
+    states = []
+    for row in problem.table()[::every]:
+        solver.time, solver.state[:], solver.pars[:] = heyoka.real128(0), start, wide(row[: len(solver.pars)])
+        solver.propagate_until(heyoka.real128(problem.check))
+        states.append(solver.state.astype(float))
+    return np.array(states)
+
+
+def fastest_width(job_for: Callable[[int], Callable[[], Any]]) -> int:
+    """The batch width at which a job is fastest."""
+    return min((4, 8, 16, 32), key=lambda width: seconds(job_for(width)))
+
+
+def scipy_field(model: fc.Model) -> Callable[..., Any]:
+    """f(t, state, *parameters) on plain floats, which is the quickest that SciPy can call."""
+    system = system_of(model)
+    function = sp.lambdify([TIME, system.state, *system.parameters], list(system.field), "math", cse=True)
+    return lambda t, state, *parameters: function(t, state.tolist(), *parameters)
+
+
 def seconds(job: Callable[[], Any], repeats: int = 3) -> float:
     """The least processor time of a few calls."""
     times = []
@@ -117,7 +150,7 @@ def median_error(found: np.ndarray, truth: np.ndarray, floor: float = 1e-6) -> f
     return float(np.median((np.abs(found - truth) / np.maximum(np.abs(truth), floor)).max(axis=1)))
 
 
-def time_at_error(curve: list[tuple[float, float]], error: float) -> float:
+def time_at_error(curve: Curve, error: float) -> float:
     """From (error, seconds) pairs, by a straight line in log-log axes through the three nearest."""
     points = np.log(np.array(sorted(curve, key=lambda point: abs(np.log(point[0] / error)))[:3]))
     return float(np.exp(np.polyval(np.polyfit(*points.T, 1), np.log(error))))

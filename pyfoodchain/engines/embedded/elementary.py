@@ -2,11 +2,23 @@
 
 import math
 
+from numpy.polynomial import Chebyshev, Polynomial
+
 from pyfoodchain.engines.embedded.lanes import Lanes, bits_of, horner
 
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
-_LN2 = (0.6931471803691238, 1.9082149292705877e-10)  # the first part has 21 trailing zero bits
 _PI = (3.1415926218032837, 3.178650942459171e-08, 1.224646786410719e-16, 1.2736634327021900e-24)
+
+
+def _economized(taylor: list[float], low: float, high: float, terms: int) -> list[float]:
+    """A shorter polynomial that is as good on this interval: the Taylor series, cut in Chebyshev form."""
+    tail = Polynomial([0.0] * terms + taylor[terms:]).convert([low, high], Chebyshev).truncate(terms)
+    return (Polynomial(taylor[:terms]) + tail.convert(kind=Polynomial)).coef.tolist()  # type: ignore[no-any-return]
+
+
+_EXP = _economized([1 / math.factorial(j) for j in range(2, 16)], -0.3467, 0.3467, 9)  # (exp r - 1 - r)/r²
+_LOG = _economized([2 / (2 * j + 1) for j in range(13)], 0.0, 0.02944, 7)  # 2 artanh(s)/s, in s²
+_SINE = _economized([(-1) ** j / math.factorial(2 * j + 1) for j in range(1, 13)], 0.0, 2.468, 8)  # (sin r - r)/r³
 
 
 def _series(coefficients: list[float], x: Lanes) -> Lanes:
@@ -15,27 +27,27 @@ def _series(coefficients: list[float], x: Lanes) -> Lanes:
     return horner(coefficients[1::2], square) * x + horner(coefficients[::2], square)
 
 
-def _exp_parts(x: Lanes) -> tuple[Lanes, Lanes]:
-    """(2^k, q) with exp x = 2^k (1 + q)."""
+def _exp_parts(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """(2^k, r, q) with exp x = 2^k (1 + r q)."""
     shifted = x * math.log2(math.e) + (_ROUNDER + 1023)
     k = shifted - (_ROUNDER + 1023)
-    r = x - k * _LN2[0] - k * _LN2[1]
-    return shifted.bitwise("shl", 52), r + (r * r) * _series([1 / math.factorial(j) for j in range(2, 13)], r)
+    r = x - k * math.log(2)  # off by less than the rounding of x itself
+    return shifted.bitwise("shl", 52), r, _series([1.0, *_EXP], r)
 
 
 def exp_in_range(x: Lanes) -> Lanes:
-    """exp x for |x| < 708."""
-    scale, q = _exp_parts(x)
-    return scale * q + scale
+    """exp x for x from -709, which gives 0, to 710, which gives infinity."""
+    scale, r, q = _exp_parts(x)
+    return (scale * (r * q + 1.0)).rounded()
 
 
 def exp(x: Lanes) -> Lanes:
-    return (x < -708.0).where(0.0, (x > 709.4).where(math.inf, exp_in_range(x)))
+    return exp_in_range(x.at_least(-709.0).at_most(710.0))
 
 
 def expm1(x: Lanes) -> Lanes:
-    scale, q = _exp_parts(x.at_least(-50.0))
-    return (x > 709.4).where(math.inf, scale * q + (scale - 1.0))
+    scale, r, q = _exp_parts(x.at_least(-709.0).at_most(710.0))
+    return scale * (r * q) + (scale - 1.0)
 
 
 def log_in_range(x: Lanes) -> Lanes:
@@ -45,11 +57,16 @@ def log_in_range(x: Lanes) -> Lanes:
     k = moved.bitwise("lshr", 52).bitwise("or", bits_of(2.0**52)) - (2.0**52 + 1023)
     mantissa = moved.bitwise("and", 2**52 - 1).bitwise("add", root_half)
     s = (mantissa - 1.0) / (mantissa + 1.0)
-    return s * _series([2 / (2 * j + 1) for j in range(10)], s * s) + k * math.log(2)
+    return s * _series(_LOG, s * s) + k * math.log(2)
 
 
 def log(x: Lanes) -> Lanes:
     return (x > 0.0).where((x < math.inf).where(log_in_range(x), x), x.equals(0.0).where(-math.inf, math.nan))
+
+
+def log_of_density(x: Lanes) -> Lanes:
+    """log x, kept finite at 0 so that exp(m log x) is x^m there too."""
+    return (x > 0.0).where(log_in_range(x), -1e300)
 
 
 def log1p(x: Lanes) -> Lanes:
@@ -70,7 +87,7 @@ def _half_turns(x: Lanes, offset: float) -> Lanes:
     for part in _PI:
         r = r - k * part
     square = r * r
-    sine = r + (r * square) * _series([(-1) ** j / math.factorial(2 * j + 1) for j in range(1, 11)], square)
+    sine = r + (r * square) * _series(_SINE, square)
     return sine.bitwise("xor", shifted.bitwise("shl", 63))
 
 

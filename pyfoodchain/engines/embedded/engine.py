@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyfoodchain.engines.embedded.group import NEEDS_STIFF_METHOD, Design
-from pyfoodchain.engines.embedded.kernel import Kernel, compile_kernel
+from pyfoodchain.engines.embedded.kernel import CACHE_BYTES, Kernel, compile_kernel
 from pyfoodchain.engines.embedded.lanes import bits_of
 from pyfoodchain.engines.embedded.machine import vector_width
 from pyfoodchain.engines.interface import (
@@ -23,7 +23,6 @@ from pyfoodchain.engines.interface import (
 
 _STIFF_VOTES = 30
 _MOST_GROUPS = 4
-_CACHE_BYTES = 40_000
 _COUNTERS = ("taken", "finished", "proceed")
 _APART = 16  # integers between counters, so that each has a cache line of its own
 
@@ -53,7 +52,8 @@ class EmbeddedEngine:
 def _run(batch: Batch, stiff: bool, threads: int, progress: Progress | None) -> Arrays:
     exponents = batch.exponents if "stretch" in batch.measures else 0
     relative = bool(exponents) and batch.relative_tangents is not None
-    design = Design(batch.system, stiff, batch.measures - {"final", "stretch"}, exponents, relative, vector_width())
+    measures = batch.measures - {"final", "stretch"}
+    design = Design(batch.system, stiff, measures, exponents, relative, vector_width(), single_run=batch.runs == 1)
     kernel = compile_kernel(design)
     inputs, outputs = _inputs(batch, design), _outputs(batch, design)
     slots = {
@@ -68,7 +68,7 @@ def _run(batch: Batch, stiff: bool, threads: int, progress: Progress | None) -> 
     for name, array in (inputs | outputs).items():
         slots[name] = array.ctypes.data
         slots[f"{name}_stride"] = bits_of(array[0].size if len(array) > 1 else 0)
-    _launch(kernel, slots, batch.runs, design.width, threads, progress, keep_alive=(inputs, outputs))
+    _launch(kernel, slots, batch.runs, threads, progress, keep_alive=(inputs, outputs))
     if "peaks" in outputs:
         _unroll_rings(outputs)
     whole = {"status": outputs["status"].astype(np.int8), "steps": outputs["steps"].astype(np.int64)}
@@ -116,29 +116,30 @@ def _launch(
     kernel: Kernel,
     slots: dict[str, int],
     runs: int,
-    width: int,
     threads: int,
     progress: Progress | None,
     keep_alive: Any,
 ) -> None:
     """Run the kernel on worker threads, so that this one is free to report progress and to be interrupted."""
+    width = kernel.lanes
     vectors = -(-runs // width)
     threads = min(threads, vectors)
     group_bytes = kernel.group_rows * width * 8
-    groups = max(1, min(_MOST_GROUPS, max(2, _CACHE_BYTES // group_bytes), vectors // threads))
+    groups = max(1, min(_MOST_GROUPS, CACHE_BYTES // group_bytes, vectors // threads))
     counters = np.zeros((len(_COUNTERS) + threads, _APART), dtype=np.int64)
     _, finished, proceed = counters[: len(_COUNTERS)]
     proceed[0] = 1
     counters[len(_COUNTERS) :, 0] = -groups * width  # each thread's count of busy lanes rises to zero
     slots = slots | {name: counter.ctypes.data for name, counter in zip(_COUNTERS, counters, strict=False)}
     slots |= {"groups": groups, "group_rows": kernel.group_rows}
-    memory = np.zeros((threads, groups * kernel.group_rows * width + 8 * _APART))
+    memory = np.zeros((threads, groups * kernel.group_rows * width + width + 8 * _APART))
+    alignment = 8 * width  # LLVM takes a vector to be aligned to its own size
 
     def work(thread: int, _arrays: Any) -> None:
         own = slots | {"busy": counters[len(_COUNTERS) + thread].ctypes.data}
         job = np.array([own[name] for name in kernel.slots], dtype=np.int64)
         address = memory[thread].ctypes.data
-        kernel.code.run(address + -address % 64, job.ctypes.data)
+        kernel.code.run(address + -address % alignment, job.ctypes.data)
 
     workers = [threading.Thread(target=work, args=(k, keep_alive), daemon=True) for k in range(threads)]
     reported = 0

@@ -5,7 +5,7 @@ from functools import partial
 
 from pyfoodchain.engines.embedded import tableaus
 from pyfoodchain.engines.embedded.curves import Curves
-from pyfoodchain.engines.embedded.elementary import rough_log2
+from pyfoodchain.engines.embedded.elementary import log_in_range, rough_log2
 from pyfoodchain.engines.embedded.field import Field
 from pyfoodchain.engines.embedded.group import NEEDS_STIFF_METHOD, Group
 from pyfoodchain.engines.embedded.lanes import Lanes, Mask, dot
@@ -21,11 +21,12 @@ class Explicit:
 
     def __init__(self, group: Group, field: Field) -> None:
         self.group, self.field, self.program = group, field, group.program
-        self.stages = [self.program.rows(group.size) for _ in range(len(tableaus.DOP853_NODES))]
+        self.stages = [self.program.rows(group.size + len(group.raised)) for _ in tableaus.DOP853_NODES]
         self.stages[0], self.stages[_LAST] = group.slope, group.trial_slope
         self.curves = Curves(group, degree=7)
         self.fifth, self.third = self.program.row(), self.program.row()
         self.mean_slope = self.stages[1]  # no later stage reads that one
+        self.first_logarithms = self.program.rows(len(group.raised))
         self.votes, self.vote = self.program.row(), self.program.row()
 
     def phases(self) -> list[Callable[[], None]]:
@@ -48,7 +49,19 @@ class Explicit:
                 group.trial[i], self.mean_slope[i] = value, slope
         if not group.system.autonomous:
             group.clock.set(group.trial_t.get() if s == _LAST else group.t.get() + h * tableaus.DOP853_NODES[s])
-        self.field.evaluate(self.stages[s], tangents=s <= _LAST)
+        self._carry_logarithms(s)
+        self.field.evaluate(self.stages[s], tangents=s <= _LAST, given_logarithms=True)
+
+    def _carry_logarithms(self, s: int) -> None:
+        """Within a step, integrate (log x)' = x'/x beside x: of the same order, and far cheaper than taking log x."""
+        group = self.group
+        for k, i in enumerate(group.raised):
+            if s == 1:
+                packed, slope = group.state[i], group.slope[i]
+                self.first_logarithms[k] = (packed > 0.0).where(log_in_range(packed), packed)
+                group.slope[group.size + k] = (packed > 0.0).where(slope / packed, slope)
+            rate = self._combine(tableaus.DOP853_STAGES[s], group.size + k)
+            self.field.logarithms[k] = self.first_logarithms[k] + group.h.get() * rate
 
     def estimate_error(self) -> None:
         """Set `group.error` to log2 of the error in units of the tolerance."""

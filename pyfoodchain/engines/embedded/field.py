@@ -23,17 +23,23 @@ class Field:
         self._rates = [
             change if rate is None else rate for change, rate in zip(self.system.field, self.system.rates, strict=True)
         ]
+        self.logarithms = self.program.rows(len(group.raised))  # read only where the caller says it has given them
 
-    def evaluate(self, into: Rows, tangents: bool = True) -> None:
-        tangents = tangents and self.group.design.exponents > 0
-        name = "field_and_tangents" if tangents else "field"
-        self.program.call(name, lambda first: self._evaluate(Rows(self.program, first), tangents), into.first)
+    def evaluate(self, into: Rows, tangents: bool = True, given_logarithms: bool = False) -> None:
+        options = tangents and self.group.design.exponents > 0, given_logarithms and bool(self.group.raised)
+        name = "field_{:d}{:d}".format(*options)
+        self.program.call(name, lambda first: self._evaluate(Rows(self.program, first), *options), into.first)
 
-    def tracer(self) -> Tracer:
+    def tracer(self, given_logarithms: bool = False) -> Tracer:
         """Expressions at the point where the field was last evaluated."""
         group = self.group
         point = {x: group.point[i] for i, x in enumerate(self.system.state)}
-        return Tracer(self.program, {**group.parameters, **point, TIME: group.clock.get()}, (*self.system.state, TIME))
+        logarithms = {
+            self.system.state[i]: self.logarithms[k] if given_logarithms else elementary.log_of_density(group.point[i])
+            for k, i in enumerate(group.raised)
+        }
+        values = {**group.parameters, **point, TIME: group.clock.get()}
+        return Tracer(self.program, values, (*self.system.state, TIME), logarithms)
 
     def unpack(self) -> None:
         if self.group.populations:
@@ -47,21 +53,27 @@ class Field:
             with self.program.when(logged):
                 inside = group.point[i].at_least(math.log(_SMALLEST_DENSITY)).at_most(0.0)
                 group.point.row(i).set(elementary.exp_in_range(inside), logged)
+        for k, i in enumerate(group.raised):
+            lowest = math.log(_SMALLEST_DENSITY)
+            self.logarithms.row(k).set(self.logarithms[k].at_least(lowest), group.state[i] < 0.0)
+            self.logarithms.row(k).set(lowest if group.design.exponents else -1e300, group.state[i].equals(0.0))
         if group.design.exponents:
             # An absent population still has an invasion rate, which may be a limit of the form 0/0.
             for i in group.populations:
                 group.point.row(i).set(_SMALLEST_DENSITY, group.state[i].equals(0.0))
 
-    def _evaluate(self, into: Rows, tangents: bool) -> None:
+    def _evaluate(self, into: Rows, tangents: bool, given_logarithms: bool) -> None:
         group = self.group
         self.unpack()
-        tracer = self.tracer()
+        tracer = self.tracer(given_logarithms)
         rates = [tracer.lanes(rate) for rate in self._rates]
         changes = list(rates)
         for i in group.populations:
             changes[i] = rates[i] * tracer.lanes(self.system.state[i])
         for i, change in enumerate(changes):
             into[i] = change
+        for k, i in enumerate(group.raised if given_logarithms else ()):
+            into[group.size + k] = rates[i]
         if tangents:
             matrix = self.tangent_matrix(tracer)
             entries = sum(map(len, matrix)) * group.design.exponents

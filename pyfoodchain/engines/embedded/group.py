@@ -4,9 +4,12 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import sympy as sp
+
 from pyfoodchain.engines.embedded import elementary
 from pyfoodchain.engines.embedded.lanes import Lanes, Mask, Number
 from pyfoodchain.engines.embedded.program import Position, Program, Row
+from pyfoodchain.engines.embedded.tracing import is_real_power
 from pyfoodchain.engines.interface import RARE
 from pyfoodchain.model.system import System
 
@@ -26,21 +29,28 @@ class Design:
     measures: frozenset[str]
     exponents: int
     relative_tangents: bool
-    width: int
+    width: int  # doubles per register
+    single_run: bool
 
 
 class Group:
-    """The state vector holds the n variables, packed, and then n components for each tangent."""
+    """The state vector holds the n variables, packed, and then n components for each tangent.
+
+    A slope has room after these for the per-capita rate of each population in `raised`: those under a real power.
+    """
 
     def __init__(self, design: Design) -> None:
         self.design, self.system = design, design.system
-        self.program = program = Program(design.width)
+        self.program = program = Program()
         self.n = n = len(self.system.state)
         self.size = size = n * (1 + design.exponents)
         self.populations = [i for i in range(n) if self.system.is_population[i]]
+        powers = {power for change in self.system.field for power in change.atoms(sp.Pow)}
+        bases = {power.base for power in powers if is_real_power(power.exp)}
+        self.raised = [i for i in self.populations if self.system.state[i] in bases]
 
-        self.state, self.slope = program.rows(size), program.rows(size)
-        self.trial, self.trial_slope = program.rows(size), program.rows(size)
+        self.state, self.slope = program.rows(size), program.rows(size + len(self.raised))
+        self.trial, self.trial_slope = program.rows(size), program.rows(size + len(self.raised))
         self.weight = program.rows(size)
         self.point, self.clock = program.rows(size), program.row()  # where the field is evaluated
         self.t, self.h, self.trial_t = (program.row() for _ in range(3))

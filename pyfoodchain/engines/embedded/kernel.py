@@ -18,10 +18,13 @@ from pyfoodchain.engines.embedded.measures import Average, Extremes, Recorder, T
 from pyfoodchain.engines.embedded.stiff import Stiff
 from pyfoodchain.engines.embedded.tangents import Tangents
 
+CACHE_BYTES = 48_000
+
 
 @dataclass(frozen=True)
 class Kernel:
     code: MachineCode
+    lanes: int
     group_rows: int
     slots: dict[str, int]
 
@@ -31,7 +34,14 @@ def compile_kernel(design: Design) -> Kernel:
     writer = _KernelWriter(design)
     program = writer.program
     program.define("run", writer.run)
-    return Kernel(MachineCode(program.text(), design.width), program.row_count, program.slots)
+    lanes = design.width * (1 if design.single_run else _registers_per_row(program.row_count, design.width))
+    return Kernel(MachineCode(program.text(lanes), design.width), lanes, program.row_count, program.slots)
+
+
+def _registers_per_row(rows: int, width: int) -> int:
+    """Rows of several registers hide the latency of each instruction, as long as a group fits in the cache."""
+    counts = (2,) if width == 4 else (4, 2)  # AVX has only 16 registers
+    return next((count for count in counts if rows * count * width * 8 <= CACHE_BYTES), 1)
 
 
 class _KernelWriter:

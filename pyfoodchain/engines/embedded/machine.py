@@ -3,6 +3,7 @@
 import ctypes
 import os
 import threading
+import weakref
 from functools import cache
 
 import llvmlite.binding as llvm
@@ -45,16 +46,18 @@ class MachineCode:
                 cpu=llvm.get_host_cpu_name(), features=features, opt=2, codemodel="jitdefault", jit=True
             )
             # A context of its own lets LLVM free everything with the module.
-            self._context = llvm.create_context()
-            module = llvm.parse_assembly(text, self._context)
+            context = llvm.create_context()
+            module = llvm.parse_assembly(text, context)
             module.triple = target.triple
             module.verify()
-            self._engine = llvm.create_mcjit_compiler(module, machine)
-            self._engine.finalize_object()
-            address = self._engine.get_function_address("run")
+            engine = llvm.create_mcjit_compiler(module, machine)
+            engine.finalize_object()
+            address = engine.get_function_address("run")
         self.run = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(address)
+        weakref.finalize(self, _free, engine, context).atexit = False  # at exit, a worker may still be running it
 
-    def __del__(self) -> None:
-        # The engine must go before the context that owns its module.
-        if hasattr(self, "_engine"):
-            self._engine.close()
+
+def _free(engine: llvm.ExecutionEngine, context: llvm.ContextRef) -> None:
+    """The engine must go before the context that owns its module."""
+    engine.close()
+    context.close()

@@ -144,8 +144,7 @@ class Program:
     (1/K, a·b) is written there, and only the result is loaded where it is needed.
     """
 
-    def __init__(self, width: int) -> None:
-        self.width = width
+    def __init__(self) -> None:
         self.names = self.row_count = 0
         self.slots: dict[str, int] = {}
         self.current = self.constants = Function(self, "constants")
@@ -311,16 +310,16 @@ class Program:
         bits = emit(f"zext i$W {emit(f'bitcast $M {where.name} to i$W')} to i64")
         count = emit(f"call i64 @llvm.ctpop.i64(i64 {bits})")
         first = self.current.effect(f"atomicrmw add ptr {self._pointer(counter)}, i64 {count} monotonic")
-        lower_lanes = ", ".join(f"i64 {2**lane - 1}" for lane in range(self.width))
-        earlier = emit(f"and $I {self.current.splat(bits, 'i64', '$I')}, <{lower_lanes}>")
+        earlier = emit(f"and $I {self.current.splat(bits, 'i64', '$I')}, <$LOWER_LANES>")
         rank = emit(f"call $I @llvm.ctpop.v$Wi64($I {earlier})")
         numbers = emit(f"add $I {rank}, {self.current.splat(first, 'i64', '$I')}")
         return Lanes(self.current, emit(f"sitofp $I {numbers} to $F"))
 
-    def text(self) -> str:
+    def text(self, lanes: int) -> str:
         bodies = ("\n".join([*function.lines, "ret void", "}"]) for function in self.functions.values())
         text = _DECLARATIONS + "\n".join(bodies)
         types = {"$F": "<$W x double>", "$I": "<$W x i64>", "$M": "<$W x i1>", "$P": "<$W x ptr>", "$V": "v$Wf64"}
-        for short, full in (types | {"$W": str(self.width)}).items():
+        lower_lanes = ", ".join(f"i64 {2**lane - 1}" for lane in range(lanes))
+        for short, full in (types | {"$W": str(lanes), "$LOWER_LANES": lower_lanes}).items():
             text = text.replace(short, full)
         return text

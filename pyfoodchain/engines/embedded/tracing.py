@@ -22,11 +22,25 @@ _FUNCTIONS: dict[type, Callable[[Lanes], Lanes]] = {
 }
 
 
-class Tracer:
-    """Evaluates expressions at one point. Derivatives are taken for the symbols in `variables`."""
+def is_real_power(exponent: sp.Expr) -> bool:
+    """Does this exponent need a logarithm, and not just products and a square root?"""
+    return not (exponent.is_Rational and exponent.q <= 2)
 
-    def __init__(self, program: Program, point: Mapping[sp.Symbol, Lanes], variables: tuple[sp.Symbol, ...]) -> None:
-        self.program = program
+
+class Tracer:
+    """Evaluates expressions at one point. Derivatives are taken for the symbols in `variables`.
+
+    `logarithms` holds that of each population which is raised to a real power.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        point: Mapping[sp.Symbol, Lanes],
+        variables: tuple[sp.Symbol, ...],
+        logarithms: Mapping[sp.Symbol, Lanes],
+    ) -> None:
+        self.program, self._logarithms = program, logarithms
         self._values: dict[sp.Expr, Number] = dict(point)
         self._gradients: dict[sp.Expr, Gradient] = {x: {x: 1.0} for x in variables}
 
@@ -86,7 +100,9 @@ class Tracer:
             return self.value(base)
         if exponent == 0:
             return 1.0
-        if not (exponent.is_Rational and exponent.q <= 2):
+        if is_real_power(exponent):
+            if base in self._logarithms:
+                return elementary.exp(self._logarithms[base] * self.value(exponent))
             return elementary.power(self.lanes(base), self.lanes(exponent))
         if exponent < 0:
             quotient = 1.0 / self.program.number(self._power(base, -exponent))

@@ -1,0 +1,95 @@
+"""Error against time, on one core, for the embedded engine, heyoka and SciPy's DOP853.
+
+    python benchmarks/speed.py [FIGURE.png]
+
+heyoka runs in batch mode with fast math, at the batch width that is fastest for each model. Compile time is left out
+for both. Our time is that of the whole `fc.sweep` call. The true states come from heyoka in extended precision.
+"""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+
+import heyoka
+import matplotlib.pyplot as plt
+import numpy as np
+from problems import (
+    Curve,
+    Problem,
+    heyoka_runner,
+    heyoka_system,
+    heyoka_truth,
+    median_error,
+    other_problems,
+    paper_problems,
+    scipy_field,
+    seconds,
+    time_at_error,
+    fastest_width,
+)
+from scipy.integrate import solve_ivp
+
+RUNS = 1024
+TARGET = 1e-8
+EVERY = 16  # errors are taken on every 16th run
+
+
+def our_curve(problem: Problem, truth: np.ndarray) -> Curve:
+    curve = []
+    for rtol in 10.0 ** -np.arange(5, 12):
+        error = median_error(problem.sweep(problem.check, rtol=rtol).final.values[::EVERY], truth)
+        curve.append((error, seconds(partial(problem.sweep, problem.end, rtol=rtol)) / len(problem.values)))
+    return curve
+
+
+def heyoka_curve(problem: Problem, truth: np.ndarray) -> Curve:
+    build = partial(heyoka_runner, heyoka_system(problem.model), problem, compact_mode=len(problem.model.species) > 10)
+    width = fastest_width(lambda width: partial(build(1e-10, width), problem.check))
+    curve = []
+    for tolerance in 10.0 ** -np.arange(6, 16, 1.5):
+        run = build(tolerance, width)
+        error = median_error(run(problem.check)[::EVERY], truth)
+        curve.append((error, seconds(partial(run, problem.end)) / len(problem.values)))
+    return curve
+
+
+def scipy_curve(problem: Problem, truth: np.ndarray) -> Curve:
+    field, table, few = scipy_field(problem.model), problem.table()[::EVERY], slice(2, None, len(truth) // 5)
+
+    def run(end: float, rtol: float) -> np.ndarray:
+        solve = partial(solve_ivp, field, (0, end), problem.model.start, "DOP853", rtol=rtol, atol=1e-30)
+        return np.array([solve(args=tuple(row)).y[:, -1] for row in table[few]])
+
+    return [
+        (median_error(run(problem.check, rtol), truth[few]), seconds(partial(run, problem.end, rtol), 1) / 5)
+        for rtol in (1e-7, 1e-9, 1e-11)
+    ]
+
+
+def main(figure_path: str = "speed.png") -> None:
+    solvers: dict[str, Callable[[Problem, np.ndarray], Curve]] = {
+        "pyfoodchain": our_curve,
+        f"heyoka {heyoka.__version__}": heyoka_curve,
+        "SciPy DOP853": scipy_curve,
+    }
+    papers, gains = paper_problems(RUNS), []
+    figure, panels = plt.subplots(2, 4, figsize=(13, 6), layout="constrained")
+    print(f"{'µs per run at error 1e-8':26}", *(f"{name:>14}" for name in solvers), "  × heyoka  × SciPy")
+    for problem, ax in zip(papers + other_problems(RUNS), panels.flat, strict=False):
+        truth = heyoka_truth(problem, EVERY)
+        curves = {name: solver(problem, truth) for name, solver in solvers.items()}
+        ours, peer, scipy = times = [time_at_error(curve, TARGET) for curve in curves.values()]
+        gains.append(peer / ours)
+        print(f"{problem.name:26}", *(f"{1e6 * t:14.1f}" for t in times), f"{peer / ours:9.2f} {scipy / ours:8.0f}")
+        for name, curve in curves.items():
+            ax.loglog(*np.array(curve).T[::-1], "o-", label=name)
+        ax.axhline(TARGET, color="0.8", zorder=0)
+        ax.set(title=problem.name, xlabel="seconds per run", ylabel="median relative error")
+    print(f"Geometric mean over the first {len(papers)}: {np.exp(np.log(gains[: len(papers)]).mean()):.2f} × heyoka")
+    panels[-1, -1].axis("off")
+    panels[-1, -1].legend(*panels[0, 0].get_legend_handles_labels(), loc="center", frameon=False)
+    figure.savefig(figure_path, dpi=100)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

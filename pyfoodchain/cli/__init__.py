@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from pyfoodchain._version import __version__
-from pyfoodchain.cli import analyze, julia, simulate, sweep
+from pyfoodchain.cli import analyze, julia, reproduce, simulate, sweep
 from pyfoodchain.errors import BackendUnavailable, ModelError
 
-_COMMANDS = (analyze, simulate, sweep, julia)
+_COMMANDS = (analyze, simulate, sweep, reproduce, julia)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -1,40 +1,19 @@
 """Building expressions that the engines can run, without letting sympy's automatic evaluation run away."""
 
 import math
-import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from pyfoodchain.errors import ModelError, did_you_mean
 from pyfoodchain.model import limits
+from pyfoodchain.model.gauge import NOT_REAL, OUT_OF_RANGE, TOO_DEEP, TOO_LARGE, Gauge, bit_length, unsupported_function
 from pyfoodchain.model.tokens import plain_name
 
-# Every expression of a model is made of these, of symbols, of rationals, and of pi and E.
-_ON_FLOATS: dict[type, Callable[..., float]] = {
-    sp.Add: lambda *terms: sum(terms),
-    sp.Mul: lambda *factors: math.prod(factors),
-    sp.Pow: math.pow,
-    sp.exp: math.exp,
-    sp.log: math.log,
-    sp.sin: math.sin,
-    sp.cos: math.cos,
-    sp.tanh: math.tanh,
-    sp.Abs: abs,
-    sp.Min: min,
-    sp.Max: max,
-}
-_KINKS = (sp.Abs, sp.Min, sp.Max)
-_NOT_REAL = "this is not a finite real number (a division by zero, an overflow, or a root or log of a negative number)."
-_OUT_OF_RANGE = "a number here is too large or too small for double precision (5e-324 to 1e308)."
-_LARGEST = 2**1024 - 2**970
-_TOO_LARGE = f"the expression is too large: written out, a model may have {limits.MAX_SIZE:,} terms."
-_TOO_DEEP = f"the expression is nested more than {limits.MAX_DEPTH} deep."
-
-FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
+FUNCTIONS: dict[str, Any] = {
     "exp": lambda b, x: b.exp(x),
     "log": lambda b, x: b.checked(sp.log(x)),
     "sqrt": lambda b, x: b.power(x, sp.S.Half),
@@ -59,85 +38,11 @@ FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
 FUNCTIONS |= {alias: FUNCTIONS[alias.lower()] for alias in ("Abs", "Min", "Max")} | {"ln": FUNCTIONS["log"]}
 
 
-def unsupported_function(name: str) -> str:
-    steps = name.lower() in ("heav", "heaviside", "sign", "sgn", "step", "piecewise", "if", "floor", "ceil", "ceiling")
-    advice = " Write a switch with tanh, min or max." if steps else ""
-    return f"the function {name} is not supported. Use exp, log, sqrt, sin, cos, tanh, abs, min or max.{advice}"
-
-
-class _Shape(NamedTuple):
-    size: int
-    depth: int
-    kinks: int
-    value: float | None
-
-
-class Builder:
+class Builder(Gauge):
     """Makes sympy expressions step by step. Each step is checked against the limits before the next can build on it.
 
     Its messages are clauses: the caller says where the fault is.
     """
-
-    def __init__(self) -> None:
-        self._shapes: dict[sp.Expr, _Shape] = {}
-        self._spent = 0
-
-    def spend(self, steps: int) -> None:
-        """Count work, which functions that call functions can multiply."""
-        self._spent += steps
-        if self._spent > limits.MAX_SIZE:
-            raise ModelError(_TOO_LARGE)
-
-    def size(self, expression: sp.Expr) -> int:
-        return self._shape(expression).size
-
-    def checked(self, expression: sp.Expr) -> sp.Expr:
-        self._shape(expression)
-        return expression
-
-    def _shape(self, node: sp.Expr) -> _Shape:
-        if node.is_Symbol:
-            return _Shape(1, 0, 0, None)
-        if node not in self._shapes:
-            try:
-                self._shapes[node] = self._measure(node)
-            except ModelError:
-                raise
-            except (ArithmeticError, ValueError):
-                raise ModelError(_NOT_REAL) from None
-        return self._shapes[node]
-
-    def _measure(self, node: sp.Expr) -> _Shape:
-        if node.is_Rational:
-            if _bits(node) > limits.MAX_NUMBER_BITS:
-                raise ModelError("a number here is too large or has too many digits.")
-            # The top or bottom of a fraction may be beyond doubles, so that is refused only once it is used.
-            in_range = node == 0 or (abs(node.p) < node.q * _LARGEST and abs(node.p) << 1075 > node.q)
-            return _Shape(1, 0, 0, node.p / node.q if in_range else math.nan)
-        if node in (sp.pi, sp.E):
-            return _Shape(1, 0, 0, float(node))
-        if type(node) not in _ON_FLOATS:
-            raise ModelError(unsupported_function(type(node).__name__) if node.is_Function else _NOT_REAL)
-        sizes, depths, kinks, values = zip(*map(self._shape, node.args), strict=True)
-        if any(value != value for value in values):
-            raise ModelError(_OUT_OF_RANGE)
-        value = None if None in values else _ON_FLOATS[type(node)](*values)
-        shape = _Shape(1 + sum(sizes), 1 + max(depths), max(kinks) + isinstance(node, _KINKS), value)
-        if shape.size > limits.MAX_SIZE:
-            raise ModelError(_TOO_LARGE)
-        if shape.depth > limits.MAX_DEPTH:
-            raise ModelError(_TOO_DEEP)
-        if value is not None and shape.depth > limits.MAX_CONSTANT_DEPTH:
-            raise ModelError(f"a constant is nested more than {limits.MAX_CONSTANT_DEPTH} deep. Give it as a decimal.")
-        if value is not None and not math.isfinite(value):
-            raise ModelError(_NOT_REAL)
-        if node.is_Pow:
-            self._check_exponent(node.exp)
-            if value is not None and abs(value) < sys.float_info.min:
-                raise ModelError(_OUT_OF_RANGE)
-            if values[0] is not None and values[0] < 0:
-                raise ModelError("a power of a negative number is not real.")
-        return shape
 
     def add(self, terms: Sequence[sp.Expr]) -> sp.Expr:
         if len(terms) == 1:
@@ -148,7 +53,7 @@ class Builder:
     def multiply(self, factors: Sequence[sp.Expr]) -> sp.Expr:
         if len(factors) == 1:
             return factors[0]
-        self._check_operands(factors, sum(_bits(factor.as_coeff_Mul()[0]) - 1 for factor in factors))
+        self._check_operands(factors, sum(bit_length(factor.as_coeff_Mul()[0]) - 1 for factor in factors))
         roots = [p for f in factors for p in sp.Mul.make_args(f) if p.is_Pow and p.base.is_Rational and _is_fine(p.exp)]
         if any(not sp.isprime(root.base) for root in roots) and len(roots) > 1:
             self._check_roots(roots)
@@ -160,16 +65,9 @@ class Builder:
 
     def _check_operands(self, operands: Sequence[sp.Expr], bits: int) -> None:
         if sum(map(self.size, operands)) > limits.MAX_SIZE:
-            raise ModelError(_TOO_LARGE)
+            raise ModelError(TOO_LARGE)
         if bits > 16 * limits.MAX_NUMBER_BITS:
             raise ModelError("a number here is too large or has too many digits.")
-
-    def _check_exponent(self, exponent: sp.Expr, base: sp.Expr = sp.S.One) -> None:
-        size = abs(self._shape(exponent).value or self._shape(exponent.as_coeff_Add()[0]).value or 0)
-        if size > limits.MAX_EXPONENT:
-            raise ModelError(f"this power is too large: exponents are limited to {limits.MAX_EXPONENT}.")
-        if base.is_Rational and size * (_bits(base) - 1) > limits.MAX_NUMBER_BITS:
-            raise ModelError("this power is too large or has too many digits.")
 
     def power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         if base is sp.E:
@@ -225,7 +123,7 @@ class Builder:
         try:
             return self.checked(kind(*arguments))
         except (TypeError, ValueError):
-            raise ModelError(_NOT_REAL) from None
+            raise ModelError(NOT_REAL) from None
 
     def _check_kink(self, arguments: Sequence[sp.Expr]) -> None:
         count = sum(len(a.args) if isinstance(a, sp.Min | sp.Max) else 1 for a in arguments)
@@ -272,10 +170,10 @@ class Builder:
             return self.checked(decimal_of(float(node)))
         if not node.args:
             if math.isnan(self._shape(node).value or 0):
-                raise ModelError(_OUT_OF_RANGE)
+                raise ModelError(OUT_OF_RANGE)
             return node
         if depth > limits.MAX_DEPTH:
-            raise ModelError(_TOO_DEEP)
+            raise ModelError(TOO_DEEP)
         if node not in done:
             if not (node.is_Add or node.is_Mul or node.is_Pow or type(node).__name__ in FUNCTIONS):
                 raise ModelError(unsupported_function(type(node).__name__))
@@ -292,12 +190,8 @@ class Builder:
 def decimal_of(value: float) -> sp.Rational:
     """The shortest decimal that gives this double."""
     if not math.isfinite(value):
-        raise ModelError(_NOT_REAL)
+        raise ModelError(NOT_REAL)
     return sp.Rational(*Fraction(repr(value)).as_integer_ratio())
-
-
-def _bits(number: sp.Rational) -> int:
-    return max(abs(number.p), number.q).bit_length()
 
 
 def _is_fine(exponent: sp.Expr) -> bool:

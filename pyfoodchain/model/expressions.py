@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, NoReturn
 import sympy as sp
 
 from pyfoodchain.errors import ModelError
-from pyfoodchain.model.arithmetic import FUNCTIONS, Builder, unsupported_function
+from pyfoodchain.model.arithmetic import FUNCTIONS, Builder
+from pyfoodchain.model.gauge import unsupported_function
 from pyfoodchain.model.limits import MAX_DEPTH
 from pyfoodchain.model.names import spelling_hint, splittings
 from pyfoodchain.model.system import TIME

@@ -30,7 +30,7 @@ def lotka_volterra(growth: Any, interactions: Any, *, species: Sequence[str] | N
     count = rates.size
     if rates.ndim != 1 or matrix.shape != (count, count):
         raise ModelError(f"Give n growth rates and an n by n matrix, not the shapes {rates.shape} and {matrix.shape}.")
-    check_counts(count, count + np.count_nonzero(matrix != 0))
+    check_counts(count, count + int(np.count_nonzero(matrix != 0)))
     names = [f"x{i}" for i in range(1, count + 1)] if species is None else list(map(checked_name, species))
     if len(set(names)) != count or len(names) != count:
         raise ModelError(f"Give {count} different names of species, not {len(set(names))}.")

@@ -113,7 +113,7 @@ class FoodWeb:
         D, and every setting but `half_saturation` and `interference` may then be a list with an entry for each.
         """
         y = self._known(predator)
-        eaten = tuple(map(self._known, prey if isinstance(prey, list | tuple) else [prey]))
+        eaten = tuple(map(self._known, _listed(prey, 1)))
         if not eaten or len(set(eaten)) < len(eaten):
             raise ModelError(f"Give each prey of {y} once.")
         each = {
@@ -130,9 +130,7 @@ class FoodWeb:
         check_response(response, (each.keys() | shared) - {"attack", "efficiency"})
         settings = {}
         for key, (value, letter, meaning) in each.items():
-            values = (
-                list(value) if isinstance(value, list | tuple) or getattr(value, "ndim", 0) else [value] * len(eaten)
-            )
+            values = _listed(value, len(eaten))
             if len(values) != len(eaten):
                 raise ModelError(f"{key} has {len(values)} values, but {y} has {len(eaten)} prey here.")
             settings[key] = {x: self._setting(v, letter, meaning, y, x) for x, v in zip(eaten, values, strict=True)}
@@ -250,6 +248,10 @@ class FoodWeb:
             raise ModelError(f"No mechanism uses {key!r}.{did_you_mean(key, (k for k in values if k in used))}")
         meanings = {key: meaning for key, meaning in parts.meanings.items() if key in values}
         return Model(equations, values, start=start, name=name, meanings=meanings)
+
+
+def _listed(value: Any, count: int) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) or getattr(value, "ndim", None) else [value] * count
 
 
 def _process(name: str) -> str:

@@ -7,9 +7,9 @@ from typing import Any
 import sympy as sp
 
 from pyfoodchain.errors import ModelError
-from pyfoodchain.model.arithmetic import unsupported_function
 from pyfoodchain.model.declarations import Declaration, Declarations, Kind
 from pyfoodchain.model.expressions import Parser, parse_expression
+from pyfoodchain.model.gauge import unsupported_function
 from pyfoodchain.model.limits import MAX_CHARACTERS, MAX_NAMES
 from pyfoodchain.model.names import free_name
 from pyfoodchain.model.system import TIME

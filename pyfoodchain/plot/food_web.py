@@ -17,7 +17,7 @@ from pyfoodchain.model.mechanisms import FoodWeb
 from pyfoodchain.plot.style import BLACK, BLUE, GREEN, PURPLE, VERMILION, axes, typeset
 
 # Label, colour, dashes, bend, and whether the line ends in an arrow or a bar.
-_STYLES = {
+_STYLES: dict[str, tuple[str, str, Any, float, bool]] = {
     "feeding": ("is eaten by", BLACK, "-", 0.0, True),
     "competition": ("competes with", BLUE, "--", 0.3, False),
     "fear": ("frightens", PURPLE, ":", 0.45, False),
@@ -94,7 +94,7 @@ def _layout(species: Sequence[str], links: Sequence[Link]) -> NDArray[np.float64
     index = {name: k for k, name in enumerate(species)}
     across, rows = np.zeros(len(species)), np.floor(levels + 0.501)
     for row in np.unique(rows):
-        members = list(np.flatnonzero(rows == row))
+        members = np.flatnonzero(rows == row).tolist()
         below: dict[int, list[float]] = {k: [] for k in members}
         for kind, source, target in links:
             if kind == "feeding" and index[target] in below and rows[index[source]] < row:
@@ -133,7 +133,7 @@ def _loop(ax: Axes, place: NDArray[np.float64], letters: int, size: float, style
         path=Path(corners / 72, [Path.MOVETO, *[Path.CURVE4] * 3]),
         arrowstyle="-|>",
         mutation_scale=size,
-        transform=ax.figure.dpi_scale_trans + ScaledTranslation(place[0], place[1], ax.transData),
+        transform=ax.figure.dpi_scale_trans + ScaledTranslation(place[0], place[1], ax.transData),  # type: ignore[arg-type]
         clip_on=False,
         **style,
     )

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import sympy as sp
 
 import pyfoodchain as fc
 from pyfoodchain.model.core import parameter_array, parameter_index, system_of
-from pyfoodchain.model.system import TIME
+from pyfoodchain.model.system import TIME, System
 
 Curve = list[tuple[float, float]]  # (error, seconds per run) at each tolerance
 
@@ -32,7 +33,9 @@ class Problem:
         return table
 
     def sweep(self, end: float, **options: Any) -> Any:
-        return fc.sweep(self.model, {self.varied: self.values}, t=end, threads=1, backend="embedded", **options)
+        return fc.sweep(
+            self.model, {self.varied: self.values}, t=end, threads=1, backend="embedded", progress=False, **options
+        )
 
 
 def paper_problems(runs: int) -> list[Problem]:
@@ -123,15 +126,31 @@ def heyoka_truth(problem: Problem, every: int) -> np.ndarray:
     return np.array(states)
 
 
-def fastest_width(job_for: Callable[[int], Callable[[], Any]]) -> int:
-    """The batch width at which a job is fastest."""
-    return min((4, 8, 16, 32), key=lambda width: seconds(job_for(width)))
+def our_curve(problem: Problem, truth: np.ndarray, every: int, **options: Any) -> Curve:
+    curve = []
+    for rtol in 10.0 ** -np.arange(5, 12):
+        run = partial(problem.sweep, rtol=rtol, **options)
+        error = median_error(run(problem.check).final.values[::every], truth)
+        curve.append((error, seconds(partial(run, problem.end)) / len(problem.values)))
+    return curve
 
 
-def scipy_field(model: fc.Model) -> Callable[..., Any]:
+def heyoka_curve(problem: Problem, truth: np.ndarray, every: int, system: Any = None, **options: Any) -> Curve:
+    """At the batch width that is fastest for the problem. A large web takes too long to compile in the plain mode."""
+    options.setdefault("compact_mode", len(problem.model.species) > 10)
+    build = partial(heyoka_runner, system or heyoka_system(problem.model), problem, **options)
+    width = min((4, 8, 16, 32), key=lambda width: seconds(partial(build(1e-10, width), problem.check)))
+    curve = []
+    for tolerance in 10.0 ** -np.arange(6, 16, 1.5):
+        run = build(tolerance, width)
+        error = median_error(run(problem.check)[::every, : truth.shape[1]], truth)
+        curve.append((error, seconds(partial(run, problem.end)) / len(problem.values)))
+    return curve
+
+
+def plain_function(system: System, expressions: list[Any]) -> Callable[..., Any]:
     """f(t, state, *parameters) on plain floats, which is the quickest that SciPy can call."""
-    system = system_of(model)
-    function = sp.lambdify([TIME, system.state, *system.parameters], list(system.field), "math", cse=True)
+    function = sp.lambdify([TIME, system.state, *system.parameters], expressions, "math", cse=True)
     return lambda t, state, *parameters: function(t, state.tolist(), *parameters)
 
 

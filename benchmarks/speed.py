@@ -16,49 +16,33 @@ import numpy as np
 from problems import (
     Curve,
     Problem,
-    heyoka_runner,
-    heyoka_system,
+    heyoka_curve,
     heyoka_truth,
     median_error,
     other_problems,
+    our_curve,
     paper_problems,
-    scipy_field,
+    plain_function,
     seconds,
     time_at_error,
-    fastest_width,
 )
 from scipy.integrate import solve_ivp
+
+from pyfoodchain.model.core import system_of
 
 RUNS = 1024
 TARGET = 1e-8
 EVERY = 16  # errors are taken on every 16th run
 
 
-def our_curve(problem: Problem, truth: np.ndarray) -> Curve:
-    curve = []
-    for rtol in 10.0 ** -np.arange(5, 12):
-        error = median_error(problem.sweep(problem.check, rtol=rtol).final.values[::EVERY], truth)
-        curve.append((error, seconds(partial(problem.sweep, problem.end, rtol=rtol)) / len(problem.values)))
-    return curve
-
-
-def heyoka_curve(problem: Problem, truth: np.ndarray) -> Curve:
-    build = partial(heyoka_runner, heyoka_system(problem.model), problem, compact_mode=len(problem.model.species) > 10)
-    width = fastest_width(lambda width: partial(build(1e-10, width), problem.check))
-    curve = []
-    for tolerance in 10.0 ** -np.arange(6, 16, 1.5):
-        run = build(tolerance, width)
-        error = median_error(run(problem.check)[::EVERY], truth)
-        curve.append((error, seconds(partial(run, problem.end)) / len(problem.values)))
-    return curve
-
-
 def scipy_curve(problem: Problem, truth: np.ndarray) -> Curve:
-    field, table, few = scipy_field(problem.model), problem.table()[::EVERY], slice(2, None, len(truth) // 5)
+    system = system_of(problem.model)
+    field = plain_function(system, list(system.field))
+    table, few = problem.table()[::EVERY], slice(2, None, len(truth) // 5)
 
     def run(end: float, rtol: float) -> np.ndarray:
         solve = partial(solve_ivp, field, (0, end), problem.model.start, "DOP853", rtol=rtol, atol=1e-30)
-        return np.array([solve(args=tuple(row)).y[:, -1] for row in table[few]])
+        return np.array([solve(args=row.tolist()).y[:, -1] for row in table[few]])
 
     return [
         (median_error(run(problem.check, rtol), truth[few]), seconds(partial(run, problem.end, rtol), 1) / 5)
@@ -68,8 +52,8 @@ def scipy_curve(problem: Problem, truth: np.ndarray) -> Curve:
 
 def main(figure_path: str = "speed.png") -> None:
     solvers: dict[str, Callable[[Problem, np.ndarray], Curve]] = {
-        "pyfoodchain": our_curve,
-        f"heyoka {heyoka.__version__}": heyoka_curve,
+        "pyfoodchain": partial(our_curve, every=EVERY),
+        f"heyoka {heyoka.__version__}": partial(heyoka_curve, every=EVERY),
         "SciPy DOP853": scipy_curve,
     }
     papers, gains = paper_problems(RUNS), []

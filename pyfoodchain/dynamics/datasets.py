@@ -44,7 +44,7 @@ def status_attributes() -> dict[str, Any]:
 
 
 def provenance(
-    call: str, model: Model, solver: Solver, engine: str, start: Any, seed: int | None = None, **arguments: Any
+    call: str, model: Model, solver: Solver, engine: str, start: Any, seed: Any = None, **arguments: Any
 ) -> dict[str, Any]:
     """Attributes from which `call` can be made again. `arguments` are its others, apart from the coordinates."""
     return {

@@ -83,17 +83,9 @@ class Solver:
         **job: Any,
     ) -> Batch:
         """A batch with these settings. Each of the arrays may be one for all runs, or have a row per run."""
-        times = (np.atleast_1d(np.asarray(value, dtype=float)) for value in (begin, transient, end))
-        return Batch(
-            system,
-            np.atleast_2d(parameters),
-            np.atleast_2d(start),
-            *times,
-            rtol=self.rtol,
-            method=self.method,
-            max_steps=self.max_steps,
-            **job,
-        )
+        begin, transient, end = (np.atleast_1d(np.asarray(value, dtype=float)) for value in (begin, transient, end))
+        job |= {"rtol": self.rtol, "method": self.method, "max_steps": self.max_steps}
+        return Batch(system, np.atleast_2d(parameters), np.atleast_2d(start), begin, transient, end, **job)
 
 
 @dataclass(frozen=True)

@@ -145,8 +145,8 @@ class Control:
                 group.stale.set(1.0, dies)
                 self.wanted.set(0.0, dies)
                 status.set(group.status.get(), dies)
-        for i in self.program.loop(0, group.n):
-            value = group.state[i]
-            growing = ~group.logged.row(i).is_set() & (group.slope[i] / value * horizon > 1e-4) & (abs(value) > 0.0)
-            status.set(float(Status.BLOW_UP), growing | (~group.logged.row(i).is_set() & (abs(value) > 1e100)))
+        for k in self.program.loop(0, group.n):
+            value = group.state[k]
+            growing = (group.slope[k] / value * horizon > 1e-4) & (abs(value) > 0.0)
+            status.set(float(Status.BLOW_UP), ~group.logged.row(k).is_set() & (growing | (abs(value) > 1e100)))
         group.status.set(status.get(), stalled)

@@ -13,7 +13,7 @@ _PI = (3.1415926218032837, 3.178650942459171e-08, 1.224646786410719e-16, 1.27366
 def _economized(taylor: list[float], low: float, high: float, terms: int) -> list[float]:
     """A shorter polynomial that is as good on this interval: the Taylor series, cut in Chebyshev form."""
     tail = Polynomial([0.0] * terms + taylor[terms:]).convert([low, high], Chebyshev).truncate(terms)
-    return (Polynomial(taylor[:terms]) + tail.convert(kind=Polynomial)).coef.tolist()  # type: ignore[no-any-return]
+    return [float(c) for c in (Polynomial(taylor[:terms]) + tail.convert(kind=Polynomial)).coef]
 
 
 _EXP = _economized([1 / math.factorial(j) for j in range(2, 16)], -0.3467, 0.3467, 9)  # (exp r - 1 - r)/r²

@@ -71,7 +71,7 @@ def _run(batch: Batch, stiff: bool, threads: int, progress: Progress | None) -> 
     _launch(kernel, slots, batch.runs, threads, progress, keep_alive=(inputs, outputs))
     if "peaks" in outputs:
         _unroll_rings(outputs)
-    whole = {"status": outputs["status"].astype(np.int8), "steps": outputs["steps"].astype(np.int64)}
+    whole: Arrays = {"status": outputs["status"].astype(np.int8), "steps": outputs["steps"].astype(np.int64)}
     return outputs | whole | {"stiff": np.full(batch.runs, stiff)}
 
 

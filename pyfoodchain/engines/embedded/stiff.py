@@ -33,7 +33,8 @@ class Stiff:
         self.curves = Curves(group, degree=4)
 
     def phases(self) -> list[Callable[[], None]]:
-        phases = [self._linearize, *(partial(self._stage, s, False) for s in range(_STAGES)), self._close_state]
+        phases: list[Callable[[], None]] = [self._linearize]
+        phases += [*(partial(self._stage, s, False) for s in range(_STAGES)), self._close_state]
         if self.group.design.exponents:
             # With the state's curve known, the tangents are a linear system with a time-dependent matrix.
             phases += [self._linearize_tangents, *(partial(self._stage, s, True) for s in range(_STAGES))]

@@ -1,0 +1,68 @@
+"""Full Lyapunov spectra on one core at equal error: the embedded engine, heyoka and pynamicalsys.
+
+heyoka only integrates the same variational equations, with no QR; the other two do the whole job. The error is that of
+the state at t = 500, as in speed.py, in the run that carries the tangents.
+"""
+
+from functools import partial
+
+import heyoka
+import numba
+import numpy as np
+import pynamicalsys
+import sympy as sp
+from problems import (
+    Curve,
+    Problem,
+    heyoka_curve,
+    heyoka_system,
+    heyoka_truth,
+    median_error,
+    our_curve,
+    paper_problems,
+    seconds,
+    time_at_error,
+)
+
+from pyfoodchain.model.core import system_of
+
+RUNS, EVERY, TARGET = 512, 16, 1e-8
+
+
+def pynamicalsys_curve(problem: Problem, truth: np.ndarray) -> Curve:
+    system, start, few = system_of(problem.model), problem.model.start.copy(), slice(2, None, len(truth) // 3)
+    arguments = [system.state, system.parameters]
+    changes = numba.njit(sp.lambdify(arguments, tuple(system.field), "math", cse=True))
+    entries = tuple(entry + 0.0 if entry != 0 else sp.Float(0) for entry in system.jacobian)
+    slopes, n = numba.njit(sp.lambdify(arguments, entries, "math", cse=True)), len(start)
+    peer = pynamicalsys.ContinuousDynamicalSystem(
+        equations_of_motion=numba.njit(lambda _t, u, p: np.array(changes(u, p))),
+        jacobian=numba.njit(lambda _t, u, p: np.array(slopes(u, p)).reshape(n, n)),
+        system_dimension=n,
+        number_of_parameters=len(system.parameters),
+    )
+    rows, curve = problem.table()[::EVERY][few], []
+    for rtol in (1e-8, 1e-10, 1e-12):
+        peer.integrator("rk45", atol=rtol * 1e-3, rtol=rtol)
+        # Its spectra come without a state, so the error is that of the same integrator without tangents.
+        states = np.array([peer.evolve_system(start, problem.check, row) for row in rows])
+        peer.lyapunov(start, 1.0, rows[0])
+        time = seconds(lambda: [peer.lyapunov(start, problem.end, row) for row in rows], 1)
+        curve.append((median_error(states, truth[few]), time / len(rows)))
+    return curve
+
+
+if __name__ == "__main__":
+    print(
+        f"{'µs per run at error 1e-8':26}{'pyfoodchain':>13}{'heyoka':>9}{'pynamicalsys':>14}  × heyoka  × pynamicalsys"
+    )
+    for problem in paper_problems(RUNS):
+        variational = heyoka.var_ode_sys(heyoka_system(problem.model), heyoka.var_args.vars)
+        curves = (
+            partial(our_curve, every=EVERY, measures=("final", "lyapunov")),
+            partial(heyoka_curve, every=EVERY, system=variational, compact_mode=False),
+            pynamicalsys_curve,
+        )
+        truth = heyoka_truth(problem, EVERY)
+        ours, taylor, plain = (1e6 * time_at_error(curve(problem, truth), TARGET) for curve in curves)
+        print(f"{problem.name:26}{ours:13.0f}{taylor:9.0f}{plain:14.0f}{taylor / ours:10.2f}{plain / ours:16.0f}")

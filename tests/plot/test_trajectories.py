@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+
+import pyfoodchain as fc
+
+DECAY = fc.Model({"x": "-x", "y": "-2*y", "z": "-3*z"}, {}, start=[1, 1, 1])
+
+
+def test_time_series_draws_each_species():
+    ax = fc.plot.time_series(fc.simulate(DECAY, t=2), species=["z", "x"], log=True)
+    for line, rate in zip(ax.lines, (3, 1), strict=True):
+        np.testing.assert_allclose(line.get_ydata(), np.exp(-rate * line.get_xdata()), rtol=1e-7)
+    assert ax.get_yscale() == "log"
+
+
+def test_phase_portraits_have_two_or_three_axes():
+    result = fc.simulate(DECAY, t=2)
+    x, z = fc.plot.phase_portrait(result, species=["x", "z"]).lines[0].get_data()
+    np.testing.assert_allclose(z, x**3, rtol=1e-7)
+    assert fc.plot.phase_portrait(result).name == "3d"
+
+
+def test_an_unknown_species_is_named():
+    with pytest.raises(fc.ModelError, match="no species 'xx'"):
+        fc.plot.time_series(fc.simulate(DECAY, t=2), species="xx")

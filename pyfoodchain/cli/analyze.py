@@ -1,12 +1,18 @@
 """``pyfoodchain analyze``"""
 
 import argparse
+import os
+import shutil
 import sys
 import warnings
+from dataclasses import replace
 from typing import Any
 
 from pyfoodchain.cli.options import add_model_options, output_path, read_model, split_assignment
 from pyfoodchain.errors import ModelError
+from pyfoodchain.model.core import contents_of, model_of
+from pyfoodchain.reporting.as_text import WIDTH, Terminal
+from pyfoodchain.reporting.document import Document
 
 _FORM = "--vary NAME=LOW:HIGH, --vary NAME or --vary all"
 
@@ -26,14 +32,17 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each part (default: 120)")
     parser.add_argument("--threads", type=int, metavar="N", help="parts to run at once; by default one per core")
     parser.add_argument("--seed", type=int, default=0, help="of the search for attractors (default: %(default)s)")
+    parser.add_argument("--full", action="store_true", help="print long formulas and tables too")
     parser.add_argument("--quiet", action="store_true", help="show no progress")
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from pyfoodchain.reporting.writing import SUFFIXES, TIME_LIMIT, report
+    from pyfoodchain.reporting.writing import SUFFIXES, TIME_LIMIT, document_of, report
 
     model = read_model(arguments)
+    if not model.name:
+        model = model_of(replace(contents_of(model), name=os.path.basename(arguments.model)))
     vary = _ranges(arguments.vary, list(model.parameters))
     path = None if arguments.json and arguments.out is None else output_path(arguments, "report.html", SUFFIXES)
     result = report(
@@ -48,10 +57,23 @@ def run(arguments: argparse.Namespace) -> int:
     )
     if result.unfinished:
         warnings.warn(f"The report lacks {'; '.join(result.unfinished)}.", stacklevel=1)
-    print(result.to_json() if arguments.json else f"{result.to_text()}\n")
+    print(result.to_json() if arguments.json else _text(document_of(result), arguments.full))
     if path is not None:
         print(f"wrote {path}", file=sys.stderr if arguments.json else sys.stdout)
     return 0
+
+
+def _text(document: Document, full: bool) -> str:
+    """The opening sentences come again at the end, which is all that a terminal still shows."""
+    watched = sys.stdout.isatty()
+    # The classic Windows console prints colour codes as they are.
+    capable = "WT_SESSION" in os.environ or os.environ.get("TERM", "dumb") != "dumb"
+    colour = watched and capable and not os.environ.get("NO_COLOR")
+    width = min(max(shutil.get_terminal_size().columns - 1, 60), 130) if watched else WIDTH
+    terminal = Terminal(width, colour, full, "see the report file, or add --full")
+    return "\n".join(
+        [terminal.document(document), "", *terminal.title("In short", "="), terminal.summary(document), ""]
+    )
 
 
 def _ranges(requests: list[str], parameters: list[str]) -> dict[str, Any]:

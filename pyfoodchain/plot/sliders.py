@@ -70,7 +70,7 @@ def sliders(
 
 
 def _slider(ipywidgets: Any, name: str, value: float, low: float, high: float) -> Any:
-    options = {"value": min(max(value, low), high), "description": name, "readout_format": ".4~g"}
+    options = {"value": min(max(value, low), high), "description": name, "readout_format": ".4g"}
     if low > 0 and high >= 1000 * low:
         ends = math.log10(low), math.log10(high)
         return ipywidgets.FloatLogSlider(min=ends[0], max=ends[1], step=(ends[1] - ends[0]) / _STEPS, **options)

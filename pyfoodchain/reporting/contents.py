@@ -1,9 +1,10 @@
 """Which parts a report has, and running them all."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 from pyfoodchain.dynamics.progress import progress_bar
@@ -11,85 +12,109 @@ from pyfoodchain.errors import FailedRunsWarning
 from pyfoodchain.reporting.as_json import json_ready
 from pyfoodchain.reporting.document import Findings, Paragraph, Section, Text, plain
 from pyfoodchain.reporting.notation import name
-from pyfoodchain.reporting.parts import description, steady_states, theorems, variation
 from pyfoodchain.reporting.study import Study
 from pyfoodchain.reporting.workers import Workers
 
 
 @dataclass(frozen=True)
 class Part:
-    """`call` takes the study. If the part `needs` another, it also takes that one's data, or None if there is none."""
+    """`call` is "module.function" within `parts`, and takes the study and the `arguments`.
 
-    name: str
+    Only workers import the parts, so that the caller neither waits for them nor has its matplotlib touched.
+    """
+
+    call: str
     title: Text
-    call: Callable[..., Findings]
-    parameter: str | None = None
-    needs: str | None = None
-    slow: bool = False
+    arguments: tuple[Any, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.call.rpartition(".")[2]
+
+
+_VARIED = {
+    "scans.ranges": "Ranges of ",
+    "variation.bifurcations": "Bifurcations in ",
+    "scans.orbit_diagram": "Orbit diagram in ",
+}
+# Starting with the slow parts keeps one of them from running alone at the end.
+_SLOWEST_FIRST = ("bifurcations", "ranges", "orbit_diagram", "permanence", "attractors", "formulas")
+_SUMMARY_ORDER = ("attractors", "sample_run", "permanence", "equilibria", "global_stability", "bounds")
 
 
 def parts_of(ranges: Mapping[str, tuple[float, float]]) -> list[Part]:
     """In the order of the report."""
-    parts = [
-        Part("food_web", "Food web", description.food_web),
-        Part("bounds", "Positivity and bounds", theorems.bounds),
-        Part("equilibria", "Equilibria and their local stability", steady_states.equilibria),
-        Part("formulas", "Conditions for existence and stability", steady_states.formulas),
-        Part("permanence", "Permanence", theorems.permanence),
-        Part("global_stability", "Global stability", theorems.global_stability),
+    return [
+        Part("description.food_web", "Food web"),
+        Part("theorems.bounds", "Positivity and bounds"),
+        Part("steady_states.equilibria", "Equilibria and their local stability"),
+        Part("formulas.formulas", "Formulas for the equilibria"),
+        Part("theorems.permanence", "Permanence"),
+        Part("theorems.global_stability", "Global stability"),
+        Part("long_run.attractors", "Attractors and basins"),
+        Part("sample_run.sample_run", "A run and its Lyapunov spectrum"),
+        *(Part(call, [words, name(item[0])], item) for item in ranges.items() for call, words in _VARIED.items()),
     ]
-    for parameter, interval in ranges.items():
-        for key, title, call in (("bifurcations", "Bifurcations in ", variation.bifurcations),):
-            varied = partial(call, parameter=parameter, interval=interval)
-            parts.append(Part(key, [title, name(parameter)], varied, parameter, slow=key == "bifurcations"))
-    return parts
 
 
 def run_parts(parts: Sequence[Part], study: Study, workers: Workers, progress: bool | None) -> list[Section]:
     """A section for each part, however it ends."""
-    # Starting with the slow parts keeps one of them from running alone at the end.
-    waiting = sorted(range(len(parts)), key=lambda k: not parts[k].slow)
+    waiting = sorted(range(len(parts)), key=lambda k: _rank(parts[k].name, _SLOWEST_FIRST))
     sections: dict[int, Section] = {}
-    data: dict[str, Any] = {}
-    with progress_bar(len(parts), progress, "analysis", "part") as advance:
+    with progress_bar(len(parts), progress, "analysing", "part") as advance:
         while len(sections) < len(parts):
-            ready = [k for k in waiting if parts[k].needs in (None, *data)]
-            for k in ready[: workers.size - len(workers.running)]:
-                needs = parts[k].needs
-                workers.submit(k, partial(_findings, parts[k].call, study, *([data[needs]] if needs else [])))
-                waiting.remove(k)
+            while waiting and len(workers.running) < workers.size:
+                k = waiting.pop(0)
+                workers.submit(k, partial(_findings, parts[k], study))
             k, (status, value) = workers.wait()
-            section = Section(parts[k].name, parts[k].title, parts[k].parameter, status)
+            section = Section(parts[k].name, parts[k].title, next(iter(parts[k].arguments), None), status)
             sections[k] = replace(section, findings=value) if status == "done" else replace(section, reason=value)
-            data[section.name] = sections[k].findings.data
             if advance:
                 advance(1)
     return [sections[k] for k in range(len(parts))]
 
 
-def _findings(call: Callable[..., Findings], *arguments: Any) -> Findings:
+def _rank(key: str, order: Sequence[str]) -> int:
+    return order.index(key) if key in order else len(order)
+
+
+def _findings(part: Part, study: Study) -> Findings:
     """Runs in a worker, where a warning would be lost unless the report shows it."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.filterwarnings("always", category=FailedRunsWarning)
-        found = call(*arguments)
+        module = import_module(f"{__package__}.parts.{part.call.partition('.')[0]}")
+        found = getattr(module, part.name)(study, *part.arguments)
     notes = map(Paragraph, dict.fromkeys(f"Warning: {warning.message}" for warning in caught))
     return replace(found, blocks=[*found.blocks, *notes], data=json_ready(found.data))
 
 
-_SUMMARY_ORDER = ("attractors", "run", "permanence", "global_stability", "equilibria", "bounds")
-
-
 def summary_of(sections: Sequence[Section]) -> tuple[Paragraph, ...]:
     """The opening sentences: what happens to the species, then what is certain, then what is missing."""
-    rank = {key: k for k, key in enumerate(_SUMMARY_ORDER)}
-    ordered = sorted(sections, key=lambda section: rank.get(section.name, len(rank)))
-    sentences = [sentence for section in ordered for sentence in section.findings.summary]
+    ordered = sorted(sections, key=lambda section: _rank(section.name, _SUMMARY_ORDER))
+    data: dict[str, Any] = {section.name: section.findings.data for section in sections}
+    implied = _implied(data)
+    sentences = [
+        sentence for section in ordered if section.name not in implied for sentence in section.findings.summary
+    ]
     if missing := unfinished(sections):
         sentences.append(Paragraph(f"This report lacks {'; '.join(missing)}.", "undecided"))
-    if refused := [_in_a_sentence(section) for section in sections if section.status == "refused"]:
-        sentences.append(Paragraph(f"These parts do not apply to the model: {'; '.join(refused)}.", "undecided"))
+    if refused := [section for section in sections if section.status == "refused"]:
+        text = f"Not applicable: {'; '.join(map(_in_a_sentence, refused))}. "
+        text += refused[0].reason if data["model"]["autonomous"] else "These need equations that do not depend on time."
+        sentences.append(Paragraph(text, "undecided"))
     return tuple(sentences)
+
+
+def _implied(data: Mapping[str, Any]) -> set[str]:
+    """The parts whose opening sentences would only repeat those of another."""
+    run, search, stability = (data.get(key) for key in ("sample_run", "attractors", "global_stability"))
+    endings = [(end["kind"], end["survivors"]) for end in search["attractors"]] if search else []
+    repeats = {
+        "sample_run": run and endings == [(run["kind"], run["survivors"])],
+        "equilibria": stability and stability["holds"] and stability["proved"],
+    }
+    return {key for key, repeated in repeats.items() if repeated}
 
 
 def unfinished(sections: Sequence[Section]) -> tuple[str, ...]:
@@ -98,4 +123,4 @@ def unfinished(sections: Sequence[Section]) -> tuple[str, ...]:
 
 def _in_a_sentence(section: Section) -> str:
     title = plain(section.title)
-    return title if title.startswith("Lyapunov") else title[0].lower() + title[1:]
+    return title[0].lower() + title[1:]

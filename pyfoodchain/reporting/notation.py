@@ -1,7 +1,9 @@
 """Names, numbers and formulas as pieces of a document."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import Any
 
 import sympy as sp
@@ -11,6 +13,7 @@ from pyfoodchain.model.printing import TextPrinter
 from pyfoodchain.reporting.document import Block, Formula, Math, Paragraph, Table, Text, joined
 
 MOST_ROWS = 60
+_MOST_UNBROKEN = 3
 _PIECE_LENGTH = 60
 _MOST_OPERATIONS = 700
 _RELATIONS = {"==": "=", "!=": r"\ne", "<": "<", ">": ">", "<=": r"\le", ">=": r"\ge"}
@@ -34,8 +37,40 @@ def number(value: Any, digits: int = 4) -> Math:
     return Math(rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else text.replace("inf", r"\infty"), text)
 
 
+def estimate(value: float, error: float) -> Math:
+    """With the digits that its error supports, and no more than five."""
+    if not error > 0:
+        return number(value)
+    error = max(error, 1e-4 * abs(value))
+    place = math.floor(math.log10(error))
+    middle, spread = number(round(value, -place), 5), number(math.ceil(error / 10.0**place) * 10.0**place, 2)
+    return Math(rf"{middle.latex} \pm {spread.latex}", f"{middle.text} ± {spread.text}")
+
+
 def point(values: Iterable[Any]) -> Text:
-    return ["(", joined(map(number, values)), ")"]
+    return _in_brackets(list(map(number, values)))
+
+
+def state_names(species: Iterable[str]) -> Text:
+    return _in_brackets(list(map(name, species)))
+
+
+def _in_brackets(items: Sequence[Math]) -> Text:
+    """A short list is one piece, so that no line breaks within it."""
+    if len(items) == 1:
+        return items[0]
+    if len(items) > _MOST_UNBROKEN:
+        return ["(", joined(items), ")"]
+    latex, text = zip(*((item.latex, item.text) for item in items), strict=True)
+    return Math("(" + r",\, ".join(f"{{{item}}}" for item in latex) + ")", f"({', '.join(text)})")
+
+
+def worded(sentence: str, symbols: Iterable[str]) -> Text:
+    """An analysis's own sentence, with its products and these symbols typeset. Names that could be words are not."""
+    known = {symbol for symbol in symbols if re.fullmatch(r"(?![aA]$)[^\W\d_]|\w*[\d_]\w*", symbol)}
+    pieces = re.split(r"(\w+|(?<=[\w)])\*(?=[\w(]))", sentence)
+    typeset = [Math(r"\,", "*") if k % 2 and p == "*" else name(p) if p in known else p for k, p in enumerate(pieces)]
+    return [part for kind, run in groupby(typeset, type) for part in (["".join(map(str, run))] if kind is str else run)]
 
 
 def spectrum(values: Iterable[complex]) -> Text:
@@ -56,7 +91,9 @@ def equals(left: Math, right: Math) -> Math:
 
 def percent(share: float) -> str:
     """Never 0% or 100% for a share that is neither."""
-    return f"{100 * share:.0f}%" if share in (0, 1) or 0.01 <= share <= 0.99 else f"{100 * share:.3g}%"
+    if 0 < share < 0.01 or 0.99 < share < 1:
+        return "under 1%" if share < 0.5 else "over 99%"
+    return f"{100 * share:.0f}%"
 
 
 def table(caption: Text, head: Sequence[Text], rows: Sequence[Sequence[Text]]) -> list[Block]:

@@ -3,9 +3,14 @@
 import io
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from pyfoodchain.model.core import Model
+import numpy as np
+
+from pyfoodchain.dynamics.settings import Solver
+from pyfoodchain.engines.interface import DEFAULT_MAX_STEPS, DEFAULT_RTOL, Floats
+from pyfoodchain.model.core import Model, parameter_array, system_of
 from pyfoodchain.reporting.document import Block, Figure, Paragraph, Text
 
 # An SVG element for each of more points than this makes a page slow to open.
@@ -16,13 +21,26 @@ _STYLE: Any = {"font.size": 9.5, "svg.hashsalt": "pyfoodchain", "pdf.fonttype": 
 
 @dataclass(frozen=True)
 class Study:
-    """`budget` is the processor time that an analysis may spend, and `image_format` is "svg", "pdf" or None."""
+    """`budget` and `threads` are the processor time and cores of one part. `image_format` is "svg", "pdf" or None."""
 
     model: Model
     seed: int
     cycles: bool
     budget: float
     image_format: str | None
+    threads: int | None
+
+    @cached_property
+    def start(self) -> Floats:
+        """The model's, or else a state of the size that its runs reach."""
+        if self.model.start is not None:
+            return self.model.start
+        from pyfoodchain.ensemble.start_boxes import guess_box
+
+        solver = Solver(DEFAULT_RTOL, "auto", "auto", DEFAULT_MAX_STEPS)
+        top = guess_box(system_of(self.model), solver, parameter_array(self.model)[None], None, self.threads)[0, 1]
+        # Unequal shares keep the start off any plane of symmetry.
+        return np.array([float(f"{value * (0.4 + 0.1 * np.cos(k)):.2g}") for k, value in enumerate(top)])
 
     def figure(self, caption: Text, draw: Callable[[Any], Any], width: float, height: float) -> list[Block]:
         """What `draw` puts on a new figure of this size in inches. A figure that fails costs no other finding."""
@@ -44,7 +62,7 @@ class Study:
             return [Paragraph(f"A figure could not be drawn: {type(error).__name__}: {error}")]
         return [Figure(caption, image.getvalue(), width)]
 
-    def panels(self, caption: Text, draw: Callable[[Any, str], Any]) -> list[Block]:
+    def panels(self, caption: Text, draw: Callable[[Any, str], Any], height: float = 1.8) -> list[Block]:
         """A figure with a panel for each species, which `draw` fills. The panels share one legend."""
         species = self.model.species[:_MOST_PANELS]
         columns = 1 if len(species) <= 3 else 2
@@ -53,19 +71,21 @@ class Study:
         def fill(figure: Any) -> None:
             entries = {}
             for k, name in enumerate(species):
-                ax = figure.add_subplot(rows, columns, k + 1)
+                ax = figure.add_subplot(rows, columns, k + 1, sharex=figure.axes[0] if k else None)
                 draw(ax, name)
                 if legend := ax.get_legend():
                     entries |= dict(zip((t.get_text() for t in legend.texts), legend.legend_handles, strict=True))
                     legend.remove()
                 if k + columns < len(species):
                     ax.set_xlabel("")
+                    ax.tick_params(labelbottom=False)
+            figure.align_ylabels()
             if entries:
                 figure.legend(entries.values(), entries, loc="outside lower center", ncols=4, frameon=False, fontsize=8)
 
         if len(species) < len(self.model.species):
             caption = [caption, f" Only the first {len(species)} species are shown."]
-        return self.figure(caption, fill, 7.0, min(1.2 + 1.8 * rows, 9.0))
+        return self.figure(caption, fill, 7.0, min(1.0 + height * rows, 9.0))
 
 
 def _is_dots(artist: Any) -> bool:

@@ -33,7 +33,7 @@ _MOST_WORKERS = 8
 
 @dataclass(frozen=True, repr=False)
 class Report:
-    """What `report` returns. It prints as its opening sentences; a notebook shows all of one that has no file."""
+    """What `report` returns. It prints as its opening sentences; in a notebook, all of one with no file is shown."""
 
     _document: Document
     path: Path | None
@@ -48,15 +48,15 @@ class Report:
         """The parts that failed or timed out."""
         return unfinished(self._document.sections)
 
-    def to_text(self) -> str:
-        """The report for a terminal, without its figures and its longest formulas."""
-        return as_text.document_text(self._document)
+    def to_text(self, *, full: bool = False) -> str:
+        """The report as plain text, without its figures. Long formulas and tables appear only with `full`."""
+        return as_text.Terminal(full=full).document(self._document)
 
     def to_json(self) -> str:
         return as_json.document_json(self._document)
 
     def __repr__(self) -> str:
-        return as_text.summary_text(self._document)
+        return as_text.Terminal().summary(self._document)
 
     def _repr_html_(self) -> str:
         return as_html.fragment_html(self._document if self.path is None else replace(self._document, sections=()))
@@ -107,7 +107,8 @@ def report(
         raise ModelError(f"cycles must be True or False, not {cycles!r}.")
     file = None if path is None else _writable(as_path(path))
     # With half the time, an analysis that watches its own budget returns what it has before it is stopped.
-    study = Study(model, seed, bool(cycles), time_limit / 2, _IMAGE_FORMATS[file.suffix.lower()] if file else "svg")
+    images = _IMAGE_FORMATS[file.suffix.lower()] if file else "svg"
+    study = Study(model, seed, bool(cycles), time_limit / 2, images, None if threads is None else 1)
     sections = [Section("model", "The model", findings=equations(model))]
     with Workers(size, time_limit) as workers:
         sections += run_parts(parts_of(ranges), study, workers, progress)
@@ -149,6 +150,10 @@ def write_document(document: Document, file: Path) -> None:
         for k, target in enumerate(files):
             target.parent.mkdir(exist_ok=True)
             os.replace(Path(staging, str(k)), target)
+
+
+def document_of(report: Report) -> Document:
+    return report._document
 
 
 def _figure_folder(stem: str) -> str:

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from pyfoodchain.model.core import Model, contents_of
+from pyfoodchain.model.core import Model, contents_of, system_of
 from pyfoodchain.model.links import links_of
 from pyfoodchain.reporting.document import Block, Details, Findings, Math, Paragraph, Text, joined
 from pyfoodchain.reporting.notation import MOST_ROWS, Typesetter, equals, name, number, table
 from pyfoodchain.reporting.study import Study
 
-_VERBS = {"feeding": "is eaten by", "competition": "competes with", "harm": "harms", "benefit": "benefits"}
+_VERBS = {"feeding": "is eaten by", "competition": "competes with", "harm": "harms", "benefit": "helps"}
 _MOST_LINKS = 24
 
 
@@ -22,13 +22,16 @@ def equations(model: Model) -> Findings:
     if exact:
         values = (equals(name(p), setter.inline(v) if len(str(v)) < 16 else number(v, 15)) for p, v in exact.items())
         blocks.append(Paragraph(["The parameters are ", joined(values), "."]))
-    rows: list[list[Text]] = [[name(symbol), meaning] for symbol, meaning in model.meanings.items()]
+    if known := [[name(x), f": {model.meanings[x]}"] for x in model.species[:MOST_ROWS] if x in model.meanings]:
+        blocks.append(Paragraph(["The variables are ", joined(known, "; "), "."]))
+    rows: list[list[Text]] = [[name(p), meaning] for p, meaning in model.meanings.items() if p not in model.species]
     if rows:
-        blocks.append(Details("Meanings of the symbols", table("Symbols.", ["symbol", "meaning"], rows)))
+        blocks.append(Details("Meanings of the parameters", table("Parameters.", ["symbol", "meaning"], rows)))
     data = {
         "name": model.name,
         "citation": model.citation,
         "species": model.species,
+        "autonomous": system_of(model).autonomous,
         "equations": {x: setter.text(change) for x, change in model.equations.items()},
         "parameters": dict(model.parameters),
         "start": model.start,
@@ -43,11 +46,11 @@ def food_web(study: Study) -> Findings:
     distinct = [k for k in links if k.kind != "competition" or species.index(k.source) < species.index(k.target)]
     clauses: list[Text] = [[name(k.source), f" {_VERBS[k.kind]} ", name(k.target)] for k in distinct[:_MOST_LINKS]]
     clauses += [f"and {len(distinct) - _MOST_LINKS} more links"] * (len(distinct) > _MOST_LINKS)
-    sentence = ["By the signs of their effects on each other, ", joined(clauses, "; "), "."]
+    sentence = ["Judged by the signs of their effects on each other: ", joined(clauses, "; "), "."]
     blocks: list[Block] = [Paragraph(sentence if links else "No species was seen to affect another.", "numerical")]
 
     def draw(figure: Any) -> None:
-        from pyfoodchain.plot.food_web import food_web
+        from pyfoodchain.plot.food_web import food_web  # the caller imports this module too, for `equations`
 
         food_web(study.model, figure.add_subplot())
 

@@ -1,20 +1,16 @@
-"""Equilibria, at the model's parameters and as formulas."""
+"""The equilibria at the model's parameters, with their local stability."""
 
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-import sympy as sp
-
-from pyfoodchain.algebra import steady_states, symbolic
+from pyfoodchain.algebra import steady_states
 from pyfoodchain.algebra.equilibrium import Equilibria, Equilibrium
-from pyfoodchain.algebra.symbolic_results import SymbolicEquilibrium, _broken_up
 from pyfoodchain.reporting.document import (
     Block,
     Details,
     Findings,
     Formula,
-    Heading,
     Math,
     Paragraph,
     Standing,
@@ -22,11 +18,10 @@ from pyfoodchain.reporting.document import (
     joined,
     standing_of,
 )
-from pyfoodchain.reporting.notation import MOST_ROWS, Typesetter, name, names, number, point, spectrum, table
+from pyfoodchain.reporting.notation import MOST_ROWS, name, names, number, point, spectrum, state_names, table
 from pyfoodchain.reporting.study import Study
 
 _MOST_DETAILED = 20
-_FORMULA_SECONDS = 6.0
 
 
 def equilibria(study: Study) -> Findings:
@@ -34,21 +29,27 @@ def equilibria(study: Study) -> Findings:
     # In a long list the stable ones must not be among those that the table leaves out.
     numbered = list(enumerate(found))
     shown = sorted(sorted(numbered, key=lambda pair: pair[1].attracting is False)[:MOST_ROWS], key=lambda p: p[0])
+    doubts = not all(item.proved for _, item in shown)
     rows: list[list[Text]] = [
-        [_label(k), point(e.state), e.description, spectrum(e.eigenvalues), _invasions(e), _standing(e)]
+        [_label(k), point(e.state), [e.description, " (numerical)" * (doubts and not e.proved)], *_rates(e)]
         for k, e in shown
     ]
-    state: Text = ["(", joined(map(name, found.species)), ")"]
     caption = "Equilibria. An invasion rate is the growth rate of an absent species when it is rare."
+    caption += " Each type is proved unless marked." if doubts else " Each type is proved."
     if len(shown) < len(found):
         caption += f" Shown are {len(shown)} of {len(found)}, the attracting ones among them; JSON has them all."
-    blocks: list[Block] = [_count(found)]
-    blocks += table(caption, ["", state, "type", "eigenvalues", "invasion rates", "standing"], rows)
+    blocks: list[Block] = [_count(found), *map(Paragraph, found.notes)]
+    blocks += table(caption, ["", state_names(found.species), "type", "eigenvalues", "invasion rates"], rows)
     blocks += [_verdict(k, e) for k, e in shown if e.attracting is not False or e.stability == "non-hyperbolic"]
     blocks += [Paragraph([_label(k), f" is one point of a continuum. {e.continuum}"]) for k, e in shown if e.dimension]
-    blocks += map(Paragraph, found.notes)
-    if details := [block for k, e in shown[-_MOST_DETAILED:] if e.shape for block in _linearisation(k, e)]:
-        blocks.append(Details("Jacobians and Routh-Hurwitz quantities", details))
+    if smooth := [(k, e) for k, e in shown[-_MOST_DETAILED:] if e.shape]:
+        blocks.append(Details("Jacobians", [Paragraph("The Jacobians are"), *(_jacobian(k, e) for k, e in smooth)]))
+        rows = [[_label(k), point([1, *e.characteristic]), point(e.hurwitz)] for k, e in smooth]
+        caption = (
+            "Routh-Hurwitz test: an equilibrium is linearly stable exactly when all its determinants are positive."
+        )
+        head = ["", "coefficients of the characteristic polynomial", "Hurwitz determinants"]
+        blocks.append(Details("Routh-Hurwitz quantities", table(caption, head, rows)))
     data = {"complete": found.complete, "notes": found.notes, "equilibria": list(map(_record, found))}
     return Findings(blocks, list(_summary(found)), data)
 
@@ -57,8 +58,10 @@ def _label(index: int) -> Math:
     return Math(f"E_{{{index}}}", f"E{index}")
 
 
-def _invasions(item: Equilibrium) -> Text:
-    return joined([name(x), ": ", number(rate)] for x, rate in item.invasion_rates.items())
+def _rates(item: Equilibrium) -> list[Text]:
+    rates = {x: number(rate) for x, rate in item.invasion_rates.items()}
+    invasions = joined(Math(f"{name(x).latex}\\colon {n.latex}", f"{x}: {n.text}") for x, n in rates.items())
+    return [spectrum(item.eigenvalues) if item.shape else "no Jacobian", invasions]
 
 
 def _standing(item: Equilibrium) -> Standing:
@@ -85,13 +88,14 @@ def _summary(found: Equilibria) -> Iterator[Paragraph]:
     if stable:
         counts = Counter(item.present for item in stable)
         kinds: list[Text] = [
-            [f"{count} with ", _community(present, found.species)] for present, count in list(counts.items())[:4]
+            [f"{'one' if count == 1 else count} with ", _community(present, found.species)]
+            for present, count in list(counts.items())[:4]
         ]
-        opening = f"{len(stable)} equilibria are locally stable: "
+        opening = f"There are {len(stable)} locally stable equilibria, so the outcome depends on the start: "
         text: Text = [opening, joined(kinds, "; "), "; and others" * (len(counts) > 4), "."]
         if len(stable) == 1:
             where: Text = [_community(stable[0].present, found.species), " is locally stable: "]
-            state = ["(", joined(map(name, found.species)), ") = ", point(stable[0].state)]
+            state = [state_names(found.species), " = ", point(stable[0].state)]
             text = ["An equilibrium with ", where, state, "."]
         yield Paragraph(text, standing_of(True, all(item.proved for item in stable)))
     if any(item.dimension for item in found):
@@ -99,7 +103,8 @@ def _summary(found: Equilibria) -> Iterator[Paragraph]:
         yield Paragraph("The model has a continuum of equilibria.", standing_of(True, proved))
     elif not stable and all(item.attracting is False for item in found):
         proved = found.complete and all(item.proved for item in found)
-        yield Paragraph("No equilibrium is asymptotically stable.", standing_of(True, proved))
+        claim = "is asymptotically stable" if len(found) else "exists" if found.complete else "was found"
+        yield Paragraph(f"No nonnegative equilibrium {claim}.", standing_of(True, proved))
 
 
 def _community(present: tuple[str, ...], species: tuple[str, ...]) -> Text:
@@ -108,58 +113,16 @@ def _community(present: tuple[str, ...], species: tuple[str, ...]) -> Text:
     return [names(present), " only" * (len(species) > 1)] if present else "no species"
 
 
-def _linearisation(index: int, item: Equilibrium) -> list[Block]:
+def _jacobian(index: int, item: Equilibrium) -> Formula:
     cells = [[number(entry) for entry in row] for row in item.jacobian]
     latex = r" \\ ".join(" & ".join(cell.latex for cell in row) for row in cells)
     text = "; ".join(", ".join(cell.text for cell in row) for row in cells)
     label = _label(index)
     matrix = Math(rf"J({label.latex}) = \begin{{pmatrix}} {latex} \end{{pmatrix}}", f"J({label.text}) = [{text}]")
-    coefficients = ["The characteristic polynomial has the coefficients ", point([1, *item.characteristic])]
-    return [Formula((matrix,)), Paragraph([coefficients, " and the Hurwitz determinants ", point(item.hurwitz), "."])]
+    return Formula((matrix,))
 
 
 def _record(item: Equilibrium) -> dict[str, Any]:
     fields = "state present stability shape attracting proved reason isolated dimension unstable_dimension"
     fields += " eigenvalues jacobian characteristic hurwitz"
     return {field: getattr(item, field) for field in fields.split()} | {"invasion_rates": dict(item.invasion_rates)}
-
-
-def formulas(study: Study) -> Findings:
-    found = symbolic.symbolic_equilibria(study.model, time_limit=min(study.budget, _FORMULA_SECONDS))
-    setter = Typesetter(study.model.species)
-    general, *gaps = found.notes
-    claim = f"The formulas and conditions that follow come from exact algebra. {general}"
-    blocks: list[Block] = [Paragraph(claim, "proved")] if len(found) else []
-    for item in found[:_MOST_DETAILED]:
-        title = ["With ", names(item.present), " present"] if item.present else "With no species present"
-        blocks += [Heading(title), *_conditions(item, setter)]
-    if len(found) > _MOST_DETAILED:
-        blocks.append(Paragraph(f"The JSON report has the other {len(found) - _MOST_DETAILED} kinds of equilibria."))
-    blocks += [Paragraph(note, "undecided") for note in gaps]
-    records = [_formula_record(item, setter) for item in found]
-    return Findings(blocks, data={"equilibria": records, "left_out": found.left_out, "notes": found.notes})
-
-
-def _conditions(item: SymbolicEquilibrium, setter: Typesetter) -> Iterator[Block]:
-    """Long conditions are folded away, so that the short ones can be read."""
-    remarks: list[str] = []
-    for phrase, relations in item._sections():
-        remarks.append(phrase)
-        if relations:
-            lead, remarks = "; ".join(remarks), []
-            parts = [setter.relation(part) for relation in relations for part in _broken_up(relation, item.present)]
-            size = sum(map(sp.count_ops, relations))
-            lead = lead[0].upper() + lead[1:]
-            yield from [Details(f"{lead} (long formulas)", parts)] if size > 120 else [Paragraph(lead), *parts]
-    if ending := "; ".join(remarks):
-        yield Paragraph(f"{ending[0].upper()}{ending[1:]}.")
-
-
-def _formula_record(item: SymbolicEquilibrium, setter: Typesetter) -> dict[str, Any]:
-    record: dict[str, Any] = {"present": item.present, "dimension": item.dimension}
-    for field in ("coordinates", "invasion_rates", "definitions"):
-        record[field] = {key: setter.text(value) for key, value in getattr(item, field).items()}
-    for field in ("equations", "existence", "root_guarantee", "stability"):
-        relations = getattr(item, field)
-        record[field] = None if relations is None else list(map(setter.text, relations))
-    return record

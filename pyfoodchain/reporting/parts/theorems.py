@@ -1,5 +1,6 @@
 """Bounds, permanence and global stability, each with its certificate."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import sympy as sp
@@ -7,10 +8,15 @@ import sympy as sp
 from pyfoodchain.algebra import boundedness
 from pyfoodchain.algebra.bounds_verdict import Verdict
 from pyfoodchain.certificates import global_attraction, persistence
+from pyfoodchain.certificates.boundary import BoundarySet
 from pyfoodchain.certificates.invasion import community_text
+from pyfoodchain.certificates.permanence_result import Permanence
+from pyfoodchain.plot.certificates import invasion_graph
 from pyfoodchain.reporting.document import Block, Details, Findings, Math, Paragraph, Standing, Text, standing_of
-from pyfoodchain.reporting.notation import Typesetter, names, point, rounded, table
+from pyfoodchain.reporting.notation import Typesetter, names, point, rounded, state_names, table, worded
 from pyfoodchain.reporting.study import Study
+
+_MOST_DRAWN = 32
 
 
 def bounds(study: Study) -> Findings:
@@ -23,7 +29,7 @@ def bounds(study: Study) -> Findings:
         claim = f"Solutions that start with {found.domain_text} are bounded; beyond that, a denominator can vanish."
     else:
         claim = {
-            True: "All solutions stay nonnegative and end in one bounded region.",
+            True: "No species can become negative or grow without bound: all solutions end in one bounded region.",
             False: f"No bounded region absorbs all solutions. {found.reason}",
             None: "It is not known whether all solutions are bounded.",
         }[found.holds]
@@ -35,12 +41,12 @@ def bounds(study: Study) -> Findings:
 
 def permanence(study: Study) -> Findings:
     found = persistence.permanence(study.model, time_limit=min(study.budget, persistence.TIME_LIMIT))
-    claim = {
+    claims: dict[bool | None, Text] = {
         True: f"The model is permanent: no species dies out, from any positive start{_domain(found)}.",
-        False: "The model is not permanent: not all positive starts lead to lasting, bounded coexistence.",
+        False: ["The model is not permanent: ", _failure(found), "."],
         None: "It is not known whether the model is permanent, with all species lasting from every positive start.",
-    }[found.holds]
-    statement = Paragraph(claim, _standing(found))
+    }
+    statement = Paragraph(claims[found.holds], _standing(found))
     blocks: list[Block] = [statement, *_certificate(found, Math("P", "P"), "average Lyapunov function")]
     graph, communities = found.graph, list(map(community_text, found.graph.communities))
     rows: list[list[Text]] = [
@@ -49,27 +55,41 @@ def permanence(study: Study) -> Findings:
     ]
     if rows:
         head = ["community", "invaders", "can give way to"]
-        blocks.append(Details("Invasion graph", table("The communities that can last on the boundary.", head, rows)))
+        caption = "Invasion graph: the communities that can last when some species are absent."
+        blocks.append(Details("Invasion graph", table(caption, head, rows)))
+    if 1 < len(rows) <= _MOST_DRAWN:
+        caption = "Invasion graph. An arrow leads from a community to one that can replace it."
+        blocks += study.figure(caption, lambda figure: invasion_graph(graph, figure.add_subplot()), 6.0, 3.4)
     data = _record(found, "proved_within_domain", "weights")
     data["boundary_sets"] = [
         {field: getattr(entry, field) for field in ("kind", "present", "state", "period", "invasion_rates")}
         for entry in found.sets
     ]
     data["invasion_graph"] = {"communities": graph.communities, "edges": graph.edges}
-    return Findings(blocks, [statement], data)
+    return Findings(blocks, [] if found.bounds.positive is False else [statement], data)
+
+
+def _failure(found: Permanence) -> Text:
+    witness = found.witness
+    if found.proved and isinstance(witness, BoundarySet) and witness.kind == "equilibrium":
+        lost = list(witness.invasion_rates)
+        return ["from some positive starts, ", names(lost), " dies out" if len(lost) == 1 else " die out"]
+    return "no one range, bounded and clear of zero, holds the species in the end from every positive start"
 
 
 def global_stability(study: Study) -> Findings:
     limit = min(study.budget, global_attraction.TIME_LIMIT)
     found = global_attraction.global_stability(study.model, time_limit=limit)
-    item: Text = ["the equilibrium ", point(found.equilibrium.state)]
+    item: Text = ["the equilibrium ", state_names(study.model.species), " = ", point(found.equilibrium.state)]
     claims: dict[bool | None, Text] = {
         True: [f"Every positive start{_domain(found)} leads to ", item, ": it is globally stable."],
-        False: ["Global stability fails for ", item, "."],
+        False: ["The equilibrium ", point(found.equilibrium.state), " is not globally stable."],
         None: ["It is not known whether ", item, " is globally stable."],
     }
     statement = Paragraph(claims[found.holds], _standing(found))
     blocks: list[Block] = [statement, *_certificate(found, Math("V", "V"), "Lyapunov function")]
+    if found.equilibrium.attracting is False:
+        blocks.append(Paragraph("No equilibrium that was found is locally stable, so there is no other candidate."))
     data = _record(found, "proved_within_domain", "weights") | {"equilibrium": found.equilibrium.state}
     data["function"] = None if found.function is None else Typesetter(study.model.species).text(found.function)
     data["region"] = {x: (low, high) for x, low, high in found.region} or None
@@ -87,14 +107,20 @@ def _domain(verdict: Any) -> str:
 
 
 def _certificate(verdict: Any, symbol: Math | None = None, noun: str = "") -> list[Block]:
-    blocks: list[Block] = list(map(Paragraph, verdict.paragraphs()))
+    species = getattr(verdict, "bounds", verdict).species
+    blocks: list[Block] = [Paragraph(worded(paragraph, species)) for paragraph in verdict.paragraphs()]
     if symbol and verdict.function is not None:
         starred = {s: sp.Symbol(f"{s.name[:-1]}_eq") for s in verdict.function.free_symbols if s.name.endswith("*")}
         function = rounded(verdict.function.xreplace(starred))
-        blocks += [Paragraph(f"The {noun} is"), Typesetter(verdict.bounds.species).equation(symbol, function)]
+        blocks += [Paragraph(f"The {noun} is"), Typesetter(species).equation(symbol, function)]
     for title, (head, *rows) in verdict.tables():
-        blocks += table(f"{title}.", head, rows)
+        blocks += table(f"{title}.", *_worded_rows([head, *rows], species))
     return blocks
+
+
+def _worded_rows(rows: Iterable[Iterable[str]], species: tuple[str, ...]) -> tuple[list[Text], list[list[Text]]]:
+    head, *body = ([worded(cell, species) for cell in row] for row in rows)
+    return head, body
 
 
 def _record(verdict: Verdict, *fields: str) -> dict[str, Any]:

@@ -1,0 +1,76 @@
+"""What happens to the species, in plain words."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from pyfoodchain.dynamics.outcome_results import Outcome
+from pyfoodchain.engines.interface import Floats
+from pyfoodchain.model.core import Model, system_of
+from pyfoodchain.reporting.document import Text, joined
+from pyfoodchain.reporting.notation import name, names, number
+
+_MOST_NAMED = 5
+_LONGEST_MEANING = 30
+_MANNERS = {
+    "equilibrium": "at an equilibrium",
+    "cycle": "in a cycle",
+    "torus": "in quasi-periodic oscillations",
+    "chaos": "in chaotic oscillations",
+}
+_FIELDS = "kind survivors state period minimum maximum lyapunov invasion_rates neutral reason"
+
+
+def fate(
+    model: Model,
+    kinds: Sequence[str],
+    survivors: Sequence[str],
+    period: float | None = None,
+    absent: Collection[str] = (),
+) -> Text:
+    """A clause such as "z dies out, while x and y coexist in a cycle of period 41.05".
+
+    Several `kinds` are alternatives, and must all be attractors. The `absent` were never there, so they are not lost.
+    """
+    kind = kinds[0]
+    if kind == "undecided":
+        return "the outcome could not be decided"
+    if kind == "unbounded":
+        return "the solution grows without bound"
+    lost = [x for x in model.species if x not in survivors and x not in absent]
+    if not survivors:
+        return [_losses(model, lost)] if lost else "no species is present"
+    everyone = len(survivors) == len(model.species) > _MOST_NAMED
+    who = f"all {len(survivors)} species" if everyone else names(survivors)
+    if kind == "heteroclinic":
+        rest: Text = [who, " crash and recover in turn, each time closer to extinction (a heteroclinic cycle)"]
+    else:
+        manners = joined((manner for key, manner in _MANNERS.items() if key in kinds), last=" or ")
+        rest = [who, " coexist " if len(survivors) > 1 else " persists ", manners]
+        rest = [rest, " of period ", number(period)] if period else rest
+    return [_losses(model, lost), ", while ", rest] if lost else rest
+
+
+def absent_at(model: Model, start: Floats) -> list[str]:
+    return [x for x, value in zip(model.species, start, strict=True) if value == 0]
+
+
+def _losses(model: Model, lost: Sequence[str]) -> Text:
+    living = all(system_of(model).is_population[model.species.index(x)] for x in lost)
+    if len(lost) == 1:
+        return [explained(model, lost[0]), " dies out" if living else " falls to zero"]
+    return [joined(map(name, lost), last=" and "), " die out" if living else " fall to zero"]
+
+
+def explained(model: Model, symbol: str) -> Text:
+    """Such as "z (top predator)"."""
+    meaning = model.meanings.get(symbol, "")
+    return [name(symbol), f" ({meaning})" * (0 < len(meaning) <= _LONGEST_MEANING)]
+
+
+def evidence(reason: str) -> str:
+    """Advice about a keyword of `outcome` would mean nothing to a report's reader."""
+    return reason.replace("Raise max_steps to go on.", "fc.outcome can follow it further, with a larger max_steps.")
+
+
+def outcome_record(found: Outcome) -> dict[str, Any]:
+    return {field: getattr(found, field) for field in _FIELDS.split()}

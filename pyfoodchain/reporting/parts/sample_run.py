@@ -1,0 +1,113 @@
+"""One run: where it ends, its time series and phase portrait, and its Lyapunov spectrum."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pyfoodchain.dynamics.growth import growth_of
+from pyfoodchain.dynamics.outcome_results import Outcome
+from pyfoodchain.dynamics.outcomes import outcome
+from pyfoodchain.dynamics.simulation import simulate
+from pyfoodchain.dynamics.spectra import lyapunov
+from pyfoodchain.engines.interface import Floats
+from pyfoodchain.errors import FailedRunsWarning
+from pyfoodchain.model.core import Model, parameter_array, system_of
+from pyfoodchain.plot.style import typeset
+from pyfoodchain.plot.trajectories import phase_portrait, time_series
+from pyfoodchain.reporting.document import Block, Findings, Paragraph, Standing, Text, joined
+from pyfoodchain.reporting.notation import estimate, number, point, state_names
+from pyfoodchain.reporting.parts.fates import absent_at, evidence, fate, outcome_record
+from pyfoodchain.reporting.study import Study
+
+_POINTS = 4000
+_MOST_DOUBLINGS = 12
+# A figure is long enough once the slowest species has this many peaks, and too long once the fastest has that many.
+_FEW_PEAKS, _MANY_PEAKS = 10, 60
+_FIGURES_IN_A_SPECTRUM = 200
+_MOST_EXPONENTS = 12
+
+
+def sample_run(study: Study) -> Findings:
+    model, start = study.model, study.start
+    found = outcome(model, start)
+    origin: Text = ["From the start ", state_names(model.species), " = ", point(start), ": "]
+    standing: Standing = "undecided" if found.kind == "undecided" else "numerical"
+    statement = Paragraph(
+        [origin, fate(model, [found.kind], found.survivors, found.period, absent_at(model, start)), "."], standing
+    )
+    blocks: list[Block] = [statement, Paragraph(evidence(found.reason))]
+    if model.start is None:
+        blocks.append(Paragraph("The model has no start of its own, so a typical one was chosen."))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FailedRunsWarning)  # the outcome has said so
+        run = _telling_run(model, start, found)
+        if found.kind == "undecided" and not run["status"]:
+            last = ["At time ", number(run["time"][-1]), " the run has reached ", point(run["state"].values[-1]), "."]
+            blocks.append(Paragraph(last, "numerical"))
+        blocks += _figures(study, run, log=found.kind in ("unbounded", "heteroclinic"))
+        words, spectrum = _spectrum(model, start, found, float(run["time"][-1]))
+    data = {"start": start, **outcome_record(found), "spectrum": spectrum}
+    return Findings([*blocks, *words], [statement], data)
+
+
+def _telling_run(model: Model, start: Floats, found: Outcome) -> xr.Dataset:
+    """A run just long enough to show what happens, in any units of time."""
+    with np.errstate(all="ignore"):
+        end = 10 / growth_of(system_of(model)).pace(start[None], parameter_array(model)[None])[0]
+    end = float(f"{end:.1g}")
+    for doubling in range(_MOST_DOUBLINGS + 1):
+        run = simulate(model, start, np.linspace(0, end * 2**doubling, _POINTS + 1))
+        if run["status"] or _is_telling(run["state"].values, found):
+            break
+    return run
+
+
+def _is_telling(states: Floats, found: Outcome) -> bool:
+    late = states[len(states) * 2 // 3 :]
+    peaks = ((states[1:-1] > states[:-2]) & (states[1:-1] > states[2:])).sum(axis=0)
+    if found.kind == "unbounded":
+        return bool(np.abs(late).max() > 1e4 * np.abs(states[0]).max())
+    if found.kind == "heteroclinic":
+        return bool(peaks.max() >= 4)
+    if found.kind == "equilibrium":
+        arrived = np.abs(late - found.state) <= 0.02 * np.ptp(states, axis=0) + 1e-6 * np.abs(found.state)
+        return bool(arrived.all() or peaks.max() >= _MANY_PEAKS)
+    lasting = peaks[[x in found.survivors for x in found.species]]
+    return bool(lasting.min(initial=_FEW_PEAKS) >= _FEW_PEAKS or peaks.max() >= _MANY_PEAKS)
+
+
+def _figures(study: Study, run: xr.Dataset, *, log: bool) -> list[Block]:
+    def series(ax: Any, species: str) -> None:
+        time_series(run, ax, species=species, log=log and bool((run["state"].sel(species=species) > 0).any()))
+        ax.set_ylabel(typeset(species))
+        ax.get_legend().remove()
+
+    def portrait(figure: Any) -> None:
+        phase_portrait(run, figure.add_subplot(projection="3d" if count > 2 else None))
+
+    count = len(study.model.species)
+    blocks = study.panels("Each variable along the run.", series, height=1.15)
+    if count > 1 and not log:
+        caption = f"The path of {'the first three variables' if count > 3 else 'the run'}, from the ring to the dot."
+        blocks += study.figure(caption, portrait, 4.8, 4.0 if count > 2 else 3.4)
+    return blocks
+
+
+def _spectrum(model: Model, start: Floats, found: Outcome, span: float) -> tuple[list[Block], dict[str, Any] | None]:
+    if found.kind in ("unbounded", "heteroclinic"):
+        return [Paragraph("No Lyapunov spectrum is given: such a run has no steady averages.", "undecided")], None
+    end, count = _FIGURES_IN_A_SPECTRUM * span, min(len(model.species), _MOST_EXPONENTS)
+    result = lyapunov(model, start if found.kind == "undecided" else found.state, end, end / 10, exponents=count)
+    if result["status"]:
+        return [Paragraph("No Lyapunov spectrum was found, since a long run failed.", "undecided")], None
+    values, errors, dimension = (result[key].values for key in ("lyapunov", "lyapunov_error", "kaplan_yorke"))
+    text: list[Text] = [
+        f"The {'largest ' * (count < len(model.species))}Lyapunov exponent{'s are' if count > 1 else ' is'} ",
+        joined(map(estimate, values, errors), last=" and "),
+        [" (with standard errors, from a run of length ", number(end), ")."],
+    ]
+    if found.kind == "chaos" and np.isfinite(dimension):
+        text.append([" The Kaplan-Yorke dimension is ", number(dimension, 3), "."])
+    return [Paragraph(text, "numerical")], {"exponents": values, "errors": errors, "kaplan_yorke": dimension, "t": end}

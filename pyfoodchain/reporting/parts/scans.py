@@ -1,0 +1,121 @@
+"""Where runs end as one parameter varies: the table of ranges, and the orbit diagram."""
+
+import math
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from pyfoodchain import plot
+from pyfoodchain.dynamics.growth import growth_of
+from pyfoodchain.dynamics.outcome_results import KINDS
+from pyfoodchain.engines.interface import Floats
+from pyfoodchain.ensemble import orbit_diagrams
+from pyfoodchain.ensemble.regime_maps import regime_table, regimes
+from pyfoodchain.errors import ModelError
+from pyfoodchain.model.core import system_of
+from pyfoodchain.plot.bifurcations import spans_decades
+from pyfoodchain.reporting.document import Block, Findings, Paragraph, Text
+from pyfoodchain.reporting.notation import estimate, name, number, point, table, worded
+from pyfoodchain.reporting.parts.fates import absent_at, explained, fate
+from pyfoodchain.reporting.parts.variation import Interval
+from pyfoodchain.reporting.study import Study
+
+_CELLS, _ORBITS = 81, 240
+_MOST_TOLD = 5
+_NO_ATTRACTOR = ("undecided", "unbounded", "heteroclinic")
+
+
+class Range(NamedTuple):
+    low: float
+    high: float
+    kind: str
+    survivors: tuple[str, ...]
+    also: str
+
+
+def ranges(study: Study, parameter: str, interval: Interval) -> Findings:
+    model, start, values = study.model, study.start, _grid(interval, _CELLS)
+    result = regimes(model, {parameter: values}, start, seed=study.seed, threads=study.threads, progress=False)
+    found = [
+        Range(row.low, row.high, *_regime(result.sel(label=row.regime)), row.also)
+        for row in regime_table(result).itertuples()
+    ]
+    absent = absent_at(model, start)
+    rows: list[list[Text]] = [
+        [_extent([r], interval), fate(model, [r.kind], r.survivors, absent=absent), worded(r.also, model.species)]
+        for r in found
+    ]
+    head: list[Text] = [name(parameter), ["from the start ", point(start)], "other attractors found"]
+    columns = 3 if any(r.also for r in found) else 2
+    caption = f"Outcomes at {_CELLS} values. Each change lies between two rows, and a narrower range can be missed."
+    statement = _statement(study, parameter, interval, found)
+    blocks: list[Block] = [statement, *table(caption, head[:columns], [row[:columns] for row in rows])]
+    return Findings(blocks, [statement], {"start": start, "ranges": [r._asdict() for r in found]})
+
+
+def _grid(interval: Interval, count: int) -> Floats:
+    return (np.geomspace if spans_decades(*interval) else np.linspace)(*interval, count)
+
+
+def _regime(label: xr.Dataset) -> tuple[str, tuple[str, ...]]:
+    alive = label["species"].values[label["label_survivors"].values == 1]
+    return KINDS[int(label["label_kind"])], tuple(map(str, alive))
+
+
+def _extent(stretch: Sequence[Range], interval: Interval) -> Text:
+    """With enough digits to tell neighbouring values of the grid apart."""
+    digits = 3 + math.ceil(math.log10(max(map(abs, interval)) / (interval[1] - interval[0])))
+    low, high = stretch[0].low, stretch[-1].high
+    return number(low, digits) if low == high else [number(low, digits), " to ", number(high, digits)]
+
+
+def _stretches(found: Sequence[Range]) -> list[list[Range]]:
+    """Those of one regime if they are few, and else those with the same survivors."""
+    # A single undecided value is mostly a bifurcation point on the grid. The table has it.
+    told = [r for r in found if r.kind != "undecided" or r.low < r.high] or found
+    fine = [list(group) for _, group in groupby(told, lambda r: (r.kind, r.survivors))]
+    coarse = [list(group) for _, group in groupby(told, lambda r: (r.kind * (r.kind in _NO_ATTRACTOR), r.survivors))]
+    return fine if len(fine) <= _MOST_TOLD else coarse
+
+
+def _statement(study: Study, parameter: str, interval: Interval, found: Sequence[Range]) -> Paragraph:
+    model, stretches = study.model, _stretches(found)
+    text: list[Text] = ["Varying ", explained(model, parameter)]
+    if len(stretches) > _MOST_TOLD:
+        text.append(f" changes the outcome at least {len(stretches) - 1} times; a table gives the ranges.")
+    else:
+        text.append(".")
+        for stretch in stretches:
+            clause = fate(model, [r.kind for r in stretch], stretch[0].survivors, absent=absent_at(model, study.start))
+            where = " At " if stretch[0].low == stretch[-1].high else " From "
+            text += [where, _extent(stretch, interval), ", ", clause, "."]
+    if shared := [r for r in found if r.also]:
+        some = "all" if len(shared) == len(found) else "some"
+        text.append(f" At {some} of these values, other starts were seen to end differently.")
+    return Paragraph(text, "undecided" if all(r.kind == "undecided" for r in found) else "numerical")
+
+
+def orbit_diagram(study: Study, parameter: str, interval: Interval) -> Findings:
+    if growth_of(system_of(study.model)).aperiodic:
+        raise ModelError("The forcing is not periodic, so runs have no lasting pattern of peaks to draw.")
+    values = _grid(interval, _ORBITS)
+    result = orbit_diagrams.orbit_diagram(
+        study.model, parameter, values, study.start, max_peaks=40, threads=study.threads, progress=False
+    )
+    exponents, errors = result["lyapunov"].values, result["lyapunov_error"].values
+    text: list[Text] = [f"Runs were made at {_ORBITS} values, from the start ", point(study.start), "."]
+    if np.isfinite(exponents).any():
+        k = int(np.nanargmax(exponents))
+        text += [" The largest Lyapunov exponent is highest at ", name(parameter), " = ", number(values[k])]
+        text += [", where it is ", estimate(exponents[k], errors[k]), "."]
+    caption = "Orbit diagram: the peaks in the long run, or the level if there are none."
+
+    def draw(ax: Any, species: str) -> None:
+        plot.orbit_diagram(result, ax, species=species)
+
+    blocks: list[Block] = [Paragraph(text, "numerical"), *study.panels(caption, draw, height=1.4)]
+    peaks = {x: [row[np.isfinite(row)] for row in result["peaks"].sel(species=x).values] for x in study.model.species}
+    return Findings(blocks, data={"values": values, "peaks": peaks, "lyapunov": exponents, "lyapunov_error": errors})

@@ -1,0 +1,47 @@
+import math
+import os
+import time
+from functools import partial
+
+import psutil
+
+import pyfoodchain as fc
+from pyfoodchain.reporting.contents import Part, run_parts, summary_of
+from pyfoodchain.reporting.document import Section, plain
+from pyfoodchain.reporting.parts.description import equations
+from pyfoodchain.reporting.study import Study
+from pyfoodchain.reporting.workers import Workers
+
+
+def ending_of(workers, call):
+    workers.submit("key", call)
+    return workers.wait()[1]
+
+
+def test_a_call_may_print_raise_crash_or_hang_and_the_next_still_runs():
+    with Workers(1, 60) as workers:
+        assert ending_of(workers, partial(print, "noise", flush=True)) == ("done", None)
+        assert ending_of(workers, partial(math.sqrt, -1))[1].startswith("ValueError")
+        assert ending_of(workers, partial(fc.Model, {"x": "r*x"})).status == "refused"
+        status, reason = ending_of(workers, partial(os._exit, 7))
+        assert status == "failed" and "code 7" in reason
+        pid = ending_of(workers, os.getpid).value
+        workers.time_limit = 0.1
+        assert ending_of(workers, partial(time.sleep, 600)).status == "timed out"
+        assert not psutil.pid_exists(pid)
+
+
+def test_a_failed_part_is_named_and_the_rest_appears():
+    model = fc.Model({"x": "x*(1 - x)"})
+    parts = [
+        Part("theorems.bounds", "Broken", ("an argument too many",)),
+        Part("steady_states.equilibria", "Equilibria"),
+    ]
+    with Workers(1, 120) as workers:
+        broken, whole = run_parts(parts, Study(model, 0, False, 60, None, 1), workers, False)
+        pid = ending_of(workers, os.getpid).value
+    assert not psutil.pid_exists(pid)
+    assert broken.status == "failed" and plain(broken.blocks[0].text).startswith("Failed. TypeError")
+    assert [item["state"] for item in whole.findings.data["equilibria"]] == [[0], [1]]
+    last = summary_of([Section("model", "The model", findings=equations(model)), broken, whole])[-1]
+    assert (plain(last.text), last.standing) == ("This report lacks broken (failed).", "undecided")

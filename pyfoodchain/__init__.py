@@ -17,6 +17,7 @@ _LAZY = {
     "lotka_volterra": "model.interaction_matrix",
     "nondimensionalize": "model.scaling",
     "read_table": "model.tables",
+    "predictability": "dynamics.predictability",
     "outcome": "dynamics.outcomes",
     "attractors": "ensemble.attractor_search",
     "basins": "ensemble.basin_maps",

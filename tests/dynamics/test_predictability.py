@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import pyfoodchain as fc
-from pyfoodchain.dynamics.predictability import predictability
+from pyfoodchain import predictability
 
 LORENZ = fc.Model({"x": "10*(y - x)", "y": "x*(28 - z) - y", "z": "x*y - 8*z/3"}, start=[1, 1, 20])
 LORENZ_EXPONENT = 0.9056

@@ -64,8 +64,13 @@ def _period_from_peaks(lab: Lab, runs: Table) -> Floats:
     # Peaks that stopped well before the window's end belong to a transient.
     current = runs.span[:, None] - times[:, :, -1] < 2 * periods
     usable = runs.living & current & (runs.swing > 1e-5) & (mismatch < _RECURRENT)
-    best = np.where(usable, np.maximum(mismatch, 1e-5) * periods, np.inf).argmin(axis=1)
-    return np.where(usable.any(axis=1), periods[np.arange(len(runs)), best], np.nan)
+    mismatch = np.maximum(mismatch, 1e-5)
+    best = np.arange(len(runs)), np.where(usable, mismatch * periods, np.inf).argmin(axis=1)
+    # One variable may repeat several times in a period: by symmetry, or because it does not feel the others.
+    turns = periods / periods[best][:, None]
+    whole = usable & (np.abs(turns - turns.round()) < 1e-3) & (mismatch <= 3 * mismatch[best][:, None])
+    turns = np.lcm.reduce(np.where(whole, turns.round(), 1).clip(1, LONGEST_LAG).astype(int), axis=1)
+    return np.where(usable.any(axis=1) & (turns <= LONGEST_LAG), periods[best] * turns, np.nan)
 
 
 def _period_from_beats(lab: Lab, runs: Table) -> Floats:

@@ -22,6 +22,8 @@ def settle_failures(lab: Lab, runs: Table) -> None:
     path[:, 0] = runs.start
     state = path[np.arange(len(runs)), np.isfinite(path).all(axis=2).sum(axis=1).clip(min=1) - 1]
     blown, singular = runs.status == Status.BLOW_UP, runs.status == Status.SINGULAR_OR_UNDEFINED_FIELD
+    # After an immense time an ordinary change is too quick for the clock's last digit, and looks like a blow-up.
+    blown &= (runs.time < 1e9 * runs.first_span) | (lab.levels(state) > runs.largest + 1).any(axis=1)
     crushed = blown[:, None] & (lab.levels(state) < runs.largest - 14)
     lab.settle(
         runs,
@@ -43,11 +45,19 @@ def settle_growth(lab: Lab, runs: Table) -> None:
     state = densities(lab.system, runs.state)
     gain = np.where(runs.rises >= 3, runs.top - runs.last_top, 0.0)
     gain /= gain.max(axis=1, keepdims=True)
-    beyond = lab.growth.at(state[:, None] * np.exp(gain[:, None] * np.linspace(0, 60, 13)[:, None]))
+    reach = np.maximum(60, 70 - np.where(growing, runs.top, np.inf).min(axis=1))[:, None] * np.linspace(0, 1, 25)
+    levels = runs.level[:, None] + gain[:, None] * reach[:, :, None]
+    signs = np.where(lab.system.is_population, 1.0, np.sign(state))[:, None]
+    beyond = lab.growth.at(signs * np.exp(levels))[:, :, None]
     times = np.nan_to_num(runs.forcing)[:, None, None] * np.arange(16) / 16
-    rates = lab.growth.rates(beyond[:, :, None], runs.parameters[:, None, None], times).mean(axis=2)
-    unchecked = (rates * np.sign(state)[:, None] > 0).all(axis=1)
-    chosen = (growing & unchecked).any(axis=1)
+    rates, turnover = (
+        f(beyond, runs.parameters[:, None, None], times).mean(axis=2) for f in (lab.growth.rates, lab.growth.turnover)
+    )
+    unchecked = (rates * signs > 0).all(axis=1)
+    # An invader that is still rare looks the same, until it changes the fortunes of those that it depends on.
+    unmoved = (np.abs(rates - rates[:, :1]) <= 0.01 * turnover[:, :1]).all(axis=1)
+    indifferent = np.where(runs.living, unmoved | (gain > 0), (rates <= 0).all(axis=1) | runs.absent)
+    chosen = (growing & unchecked).any(axis=1) & indifferent.all(axis=1)
     lab.settle(runs, chosen, Reason.STEADY_GROWTH, survivors=runs.living, state=state)
 
 
@@ -56,26 +66,30 @@ def settle_heteroclinic(lab: Lab, runs: Table) -> None:
 
     On the way to a cycle or chaos with deep troughs, however deep, the depth falls behind the time.
     """
-    count = len(runs)
     if not hasattr(runs, "lowest"):
-        runs.lowest, runs.returned = np.full(runs.state.shape, np.inf), np.zeros(runs.state.shape)
-        runs.record, runs.records, runs.first_depth, runs.first_time = (np.zeros(count) for _ in range(4))
-    present = lab.system.is_population & ~runs.absent
+        runs.lowest = np.full(runs.state.shape, np.inf)
+        runs.returned, runs.lowest_time, runs.ceiling = np.zeros((3, *runs.state.shape))
+        runs.record, runs.records, runs.first_depth, runs.first_time = np.zeros((4, len(runs)))
+    present, now = lab.system.is_population & ~runs.absent, runs.time[:, None]
     # A species is back if it was high after its low: the low was in an earlier window, or it is high at the end.
     near_the_top = runs.largest - REBOUND
-    earlier = np.where(runs.top > near_the_top, runs.lowest, np.inf)
+    high = runs.top > near_the_top
+    earlier = np.where(high, runs.lowest, np.inf)
     repeated = (runs.level > near_the_top) | (runs.peak_count > 2)
-    trough = np.minimum(earlier, np.where(repeated & (runs.top > near_the_top), runs.bottom, np.inf))
+    trough = np.minimum(earlier, np.where(repeated & high, runs.bottom, np.inf))
     depths = np.where(present & (runs.largest - trough > _DEEP), runs.largest - trough, 0.0)
-    runs.lowest = np.where(runs.top > near_the_top, runs.level, np.minimum(runs.lowest, runs.bottom))
+    when = np.where(trough == earlier, runs.lowest_time, now)[np.arange(len(runs)), depths.argmax(axis=1)]
+    runs.lowest_time = np.where(high | (runs.bottom < runs.lowest), now, runs.lowest_time)
+    runs.lowest = np.where(high, runs.level, np.minimum(runs.lowest, runs.bottom))
     runs.returned = np.maximum(runs.returned, depths)
 
     depth = depths.max(axis=1)
     deeper = depth > 1.5 * runs.record
-    in_step = depth / runs.first_depth > 0.5 * (runs.time / runs.first_time) ** 0.85
-    afresh = deeper & ((runs.records == 0) | ~in_step | (runs.rises > 1).any(axis=1))
+    in_step = depth / runs.first_depth > 0.4 * (when / runs.first_time) ** 0.85
+    afresh = deeper & ((runs.records == 0) | ~in_step | (runs.largest > runs.ceiling + 1).any(axis=1))
+    runs.ceiling = np.where(afresh[:, None], runs.largest, runs.ceiling)
     runs.first_depth = np.where(afresh, depth, runs.first_depth)
-    runs.first_time = np.where(afresh, runs.time, runs.first_time)
+    runs.first_time = np.where(afresh, when, runs.first_time)
     runs.records = np.where(afresh, 1, runs.records + deeper)
     runs.record = np.where(deeper, depth, runs.record)
 

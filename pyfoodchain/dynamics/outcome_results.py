@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pyfoodchain.engines.interface import Arrays, Floats
+from pyfoodchain.model.core import Model
 
 KINDS = ("undecided", "equilibrium", "cycle", "torus", "chaos", "heteroclinic", "unbounded")
 """In the order of their numbers in a Dataset."""
@@ -96,7 +97,7 @@ class Outcome:
         The evidence, in words.
     """
 
-    species: tuple[str, ...]
+    model: Model
     kind: str
     survivors: tuple[str, ...]
     state: Floats
@@ -150,15 +151,15 @@ def regime_words(kind: str, survivors: Sequence[str]) -> str:
     return f"{'heteroclinic cycle' if kind == 'heteroclinic' else kind} of {', '.join(survivors)}"
 
 
-def outcome_fields(species: tuple[str, ...], found: Arrays, run: int) -> dict[str, Any]:
+def outcome_fields(model: Model, found: Arrays, run: int) -> dict[str, Any]:
     """The arguments of `Outcome` for one run of a classified batch."""
     reason = Reason(found["reason"][run])
     kind, words = _MEANINGS[reason]
     exponent = float(found["exponent"][run])
     return {
-        "species": species,
+        "model": model,
         "kind": kind,
-        "survivors": tuple(name for name, alive in zip(species, found["survivors"][run], strict=True) if alive),
+        "survivors": tuple(name for name, alive in zip(model.species, found["survivors"][run], strict=True) if alive),
         "period": float(found["period"][run]) if kind == "cycle" else None,
         "peaks": tuple(int(count) for count in found["peaks"][run]) if kind == "cycle" else None,
         "lyapunov": None if np.isnan(exponent) else exponent,

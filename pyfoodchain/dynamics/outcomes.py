@@ -43,7 +43,7 @@ def outcome(
     """
     system, solver = system_of(model), Solver(rtol, method, backend, max_steps)
     found = classify(solver.engine(1), solver, system, parameter_array(model)[None], state_array(model, start)[None])
-    return Outcome(**outcome_fields(model.species, found, 0))
+    return Outcome(**outcome_fields(model, found, 0))
 
 
 def classify(

@@ -82,13 +82,14 @@ class Lab:
 def first_runs(lab: Lab, parameters: Floats, starts: Floats) -> Table:
     """`top` is the highest level that a variable had in the last window, and `largest` the highest it ever had."""
     count, point = len(starts), densities(lab.system, starts)
-    levels = lab.levels(starts)
+    levels, span = lab.levels(starts), 200 / lab.growth.pace(point, parameters)
     return Table(
         number=np.arange(count),
         parameters=parameters,
         state=starts,
         time=np.zeros(count),
-        span=200 / lab.growth.pace(point, parameters),
+        span=span,
+        first_span=span,
         forcing=lab.growth.forcing_period(point, parameters),
         steps=np.zeros(count),
         absent=starts == 0,

@@ -7,13 +7,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyfoodchain.engines.interface import Arrays, Floats
-from pyfoodchain.ensemble.likeness import CHAOS, UNBOUNDED, UNDECIDED, alike, outlast_transients, regime_keys, rows_of
+from pyfoodchain.ensemble.likeness import (
+    CHAOS,
+    CYCLE,
+    EQUILIBRIUM,
+    UNBOUNDED,
+    UNDECIDED,
+    alike,
+    outlast_transients,
+    regime_keys,
+    rows_of,
+)
 
 Indices = NDArray[np.intp]
 Runner = Callable[[Indices, Floats], Arrays]
 """The findings for these cells, from beside these states."""
 
 MOST_IN_A_CELL = 6
+_REGULAR = (EQUILIBRIUM, CYCLE)
 
 
 class Atlas:
@@ -46,8 +57,11 @@ class Atlas:
                 known |= (rows >= 0) & alike(rows_of(self.found, rows), found)
         return known
 
-    def spread(self, run: Runner) -> None:
-        """Carry each attractor into the neighbouring cells that have fewer of its regime, until none gains one."""
+    def spread(self, run: Runner, run_briefly: Runner) -> None:
+        """Carry each attractor into the neighbouring cells that have fewer of its regime, until none gains one.
+
+        An equilibrium or cycle carried into a chaotic cell either holds at once or is gone, so it is run briefly.
+        """
         tried = np.empty(0, dtype=np.intp)
         fresh = np.flatnonzero(self.slots.max(axis=1) >= 0)
         while len(fresh):
@@ -62,8 +76,14 @@ class Atlas:
             chosen = chosen[np.unique(offers, axis=0, return_index=True)[1]]
             if not len(chosen):
                 return
-            before = len(self.cell)
-            self.add(cells[chosen], run(cells[chosen], self.found["state"][rows[chosen]]))
+            before, kinds, cells, rows = len(self.cell), self.found["kind"], cells[chosen], rows[chosen]
+            brief = np.isin(kinds[rows], _REGULAR) & (kinds[cells] == CHAOS)
+            if brief.any():
+                found = run_briefly(cells[brief], self.found["state"][rows[brief]])
+                held = np.isin(found["kind"], _REGULAR)
+                self.add(cells[brief][held], rows_of(found, held))
+            if not brief.all():
+                self.add(cells[~brief], run(cells[~brief], self.found["state"][rows[~brief]]))
             fresh = np.unique(self.cell[before:])
 
     def _count(self, keys: Any, rows: Indices, cells: Indices) -> Any:

@@ -74,7 +74,7 @@ def attractors(
     items = [_attractor(model, found, starts, numbers == k, samples) for k in range(numbers.max() + 1)]
     doubtful = np.flatnonzero(numbers[:samples] < 0)
     examples = doubtful[np.unique(found["reason"][doubtful], return_index=True)[1]]
-    reasons = tuple(outcome_fields(model.species, found, run)["reason"] for run in examples)
+    reasons = tuple(outcome_fields(model, found, run)["reason"] for run in examples)
     items.sort(key=lambda item: -item.share)
     return Attractors(model, tuple(items), limits, samples, seed, len(doubtful) / samples, reasons)
 
@@ -93,7 +93,7 @@ def sort_runs(model: Model, solver: Solver, found: Arrays, threads: int | None) 
 
 def _attractor(model: Model, found: Arrays, starts: Floats, members: Any, samples: int) -> Attractor:
     own, count = rows_of(found, members), int(members[:samples].sum())
-    fields = outcome_fields(model.species, own, 0)
+    fields = outcome_fields(model, own, 0)
     family = is_family(own)
     if fields["kind"] == "chaos" and not family:
         fields |= {"minimum": own["minimum"].min(axis=0), "maximum": own["maximum"].max(axis=0)}

@@ -67,7 +67,7 @@ def basins(
     firsts = np.array([np.argmax(numbers == k) for k in range(count)], dtype=int)
     words = []
     for k, first in enumerate(firsts):
-        one = Outcome(**outcome_fields(model.species, found, first))
+        one = Outcome(**outcome_fields(model, found, first))
         words.append(f"{one.regime} (a family)" if is_family(rows_of(found, numbers == k)) else one.description)
     words = [f"{text} ({words[:k].count(text) + 1})" if words.count(text) > 1 else text for k, text in enumerate(words)]
     status, by_species = runs["status"], ("attractor", "species")

@@ -1,13 +1,14 @@
 """Telling whether two runs have reached the same attractor."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyfoodchain.dynamics.growth import Flags, growth_of
-from pyfoodchain.dynamics.outcome_results import KINDS, NEUTRAL_REASONS
+from pyfoodchain.dynamics.outcome_results import KINDS, NEUTRAL_REASONS, regime_words
 from pyfoodchain.dynamics.settings import Solver
 from pyfoodchain.engines.interface import Arrays, Floats, densities
 from pyfoodchain.model.system import System
@@ -27,6 +28,12 @@ def regime_keys(found: Arrays) -> NDArray[np.int8]:
     """A row per run: its kind and survivors. An undecided or unbounded run has no survivors to speak of."""
     named = ~np.isin(found["kind"], (UNDECIDED, UNBOUNDED))
     return np.column_stack([found["kind"], found["survivors"] & named[:, None]]).astype(np.int8)
+
+
+def regime_labels(found: Arrays, species: Sequence[str]) -> tuple[NDArray[np.int8], NDArray[np.intp], list[str]]:
+    """The distinct keys, each run's position among them, and each key in words."""
+    keys, positions = np.unique(regime_keys(found), axis=0, return_inverse=True)
+    return keys, positions.ravel(), [regime_words(KINDS[key[0]], list(compress(species, key[1:]))) for key in keys]
 
 
 def alike(one: Arrays, other: Arrays) -> Flags:

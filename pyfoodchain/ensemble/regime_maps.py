@@ -4,6 +4,7 @@ import json
 import math
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,11 @@ import pandas as pd
 import xarray as xr
 
 from pyfoodchain.dynamics.datasets import labels
-from pyfoodchain.dynamics.outcome_results import KINDS, regime_words
 from pyfoodchain.dynamics.settings import Solver, read_starts, thread_count, whole_number
 from pyfoodchain.engines.interface import DEFAULT_MAX_STEPS, DEFAULT_RTOL, Arrays, Floats
 from pyfoodchain.ensemble.atlas import Atlas, Indices
 from pyfoodchain.ensemble.grids import read_grid
-from pyfoodchain.ensemble.likeness import regime_keys
+from pyfoodchain.ensemble.likeness import regime_labels
 from pyfoodchain.ensemble.outcome_measure import VARIABLES, findings, with_findings
 from pyfoodchain.ensemble.start_boxes import edge_starts, guess_box, resting_starts, revived
 from pyfoodchain.ensemble.sweeps import sweep
@@ -91,13 +91,12 @@ def regimes(
         at = points.at(dict(zip(points.sizes, np.unravel_index(cells, shape), strict=True)))
         return {name: np.broadcast_to(values, cells.shape) for name, values in at.items()}
 
-    def run(cells: Indices, states: Floats) -> Arrays:
+    def run(cells: Indices, states: Floats, steps: int = solver.max_steps) -> Arrays:
         table = pd.DataFrame(columns(cells) | {f"{name}(0)": states[:, k] for k, name in enumerate(model.species)})
+        options = settings | {"max_steps": steps, "threads": threads, "client": client, "progress": False}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FailedRunsWarning)  # these starts are not the user's
-            return findings(
-                sweep(model, table, starts[0], None, 0, "outcome", threads, None, client, False, **settings)
-            )
+            return findings(sweep(model, table, starts[0], measures="outcome", **options))
 
     if samples:
         allowed = starts.any(axis=0) | ~system.is_population
@@ -110,7 +109,11 @@ def regimes(
         cells = np.append(np.repeat(cells, samples), cells[owners])
         atlas.add(cells, run(cells, np.vstack([*edge_starts(boxes, samples, rng), resting])))
         sizes = np.median(boxes[:, 1], axis=0)
-        atlas.spread(lambda cells, states: run(cells, revived(system, states, sizes, allowed)))
+
+        def carry(cells: Indices, states: Floats, steps: int = solver.max_steps) -> Arrays:
+            return run(cells, revived(system, states, sizes, allowed), steps)
+
+        atlas.spread(carry, partial(carry, steps=1 + solver.max_steps // 250))
     atlas.drop_transients(run)
     arguments = json.loads(runs.attrs["arguments"]) | {"samples": samples}
     attributes = {"call": "regimes", "seed": json.dumps(seed), "arguments": json.dumps(arguments)}
@@ -125,11 +128,10 @@ def _lattice(shape: tuple[int, ...]) -> Indices:
 
 def _labelled(own: xr.Dataset, atlas: Atlas, species: tuple[str, ...]) -> xr.Dataset:
     cells, dims = len(atlas.slots), own["status"].dims
-    keys, label = np.unique(regime_keys(atlas.found), axis=0, return_inverse=True)
-    label, rows = label.ravel(), atlas.slots[atlas.slots >= 0]
+    keys, label, words = regime_labels(atlas.found, species)
+    rows = atlas.slots[atlas.slots >= 0]
     counts = np.zeros((cells, len(keys)), dtype=np.int8)
     np.add.at(counts, (atlas.cell[rows], label[rows]), 1)
-    words = [regime_words(KINDS[key[0]], [name for name, k in zip(species, key[1:], strict=True) if k]) for key in keys]
     added = {
         "regime": (dims, label[:cells].reshape(atlas.shape).astype(np.int32), {"long_name": "position along label"}),
         "multistable": (dims, (counts.sum(axis=1) > 1).reshape(atlas.shape)),

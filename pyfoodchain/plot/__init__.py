@@ -1,9 +1,27 @@
 """Figures. Each function takes a result and an optional ``ax``, and returns the axes."""
 
+from pyfoodchain.plot.attractor_portraits import attractors
+from pyfoodchain.plot.chaos import lyapunov, orbit_diagram, poincare_section, power_spectrum, return_map
 from pyfoodchain.plot.food_web import food_web
+from pyfoodchain.plot.regime_maps import basins, regimes
 from pyfoodchain.plot.sensitivities import sensitivity
 from pyfoodchain.plot.sliders import sliders
 from pyfoodchain.plot.sweeps import sweep
 from pyfoodchain.plot.trajectories import phase_portrait, time_series
 
-__all__ = ["food_web", "phase_portrait", "sensitivity", "sliders", "sweep", "time_series"]
+__all__ = [
+    "attractors",
+    "basins",
+    "food_web",
+    "lyapunov",
+    "orbit_diagram",
+    "phase_portrait",
+    "poincare_section",
+    "power_spectrum",
+    "regimes",
+    "return_map",
+    "sensitivity",
+    "sliders",
+    "sweep",
+    "time_series",
+]

@@ -80,14 +80,24 @@ function take_runs!(results, batch::Batch, taken)
     end
 end
 
+"At rest, the error estimate is blind to a pulse that falls between two stages. So forcing limits the step."
+function longest_step(equations::Equations, p, span)
+    equations.is_autonomous && return span
+    frequency = zeros(1)
+    equations.frequency!(frequency, Float64[], p, 0.0)
+    return frequency[1] * span > 50 ? 0.5 / frequency[1] : span / 100
+end
+
 function starting_run(batch::Batch, row)
-    equations, start = batch.equations, batch.start[row, :]
+    equations, start, p = batch.equations, batch.start[row, :], batch.parameters[row, :]
     n, from, to = length(start), batch.spans[row, 1], batch.spans[row, 3]
     present = Bool[equations.is_population[i] && start[i] != 0 for i in 1:n]
     u = Float64[present[i] && start[i] > 0 ? log(start[i]) : start[i] for i in 1:n]
+    reference = maximum(Float64[present[i] ? exp(u[i]) : abs(u[i]) for i in 1:n])
     return Run(;
-        equations = equations, p = batch.parameters[row, :], n = n, exponents = batch.exponents, rtol = batch.rtol,
+        equations = equations, p = p, n = n, exponents = batch.exponents, rtol = batch.rtol,
         u = vcat(u, batch.first_tangents), t = from, finish = to, step = 1.0e-9 * (to - from),
+        longest_step = longest_step(equations, p, to - from), reference = reference > 0 ? reference : 1.0,
         stiff = batch.method == "stiff", present = present, strict_pool = copy(equations.is_pool),
         relative = Bool[present[i] && batch.relative_tangents[row, i] for i in 1:n],
     )
@@ -103,7 +113,11 @@ function starting_record(batch::Batch, row, run::Run)
     )
     while has_time_due(record, run.t)
         record.filled += 1
-        record.trajectory[record.filled, :] = batch.start[row, :]
+        for i in 1:run.n
+            # A density is given back as it came, not through its logarithm.
+            start = batch.start[row, i]
+            record.trajectory[record.filled, i] = start >= RARE ? start : packed(run, i, coordinate(run, run.u, i))
+        end
     end
     return record
 end

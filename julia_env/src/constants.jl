@@ -8,8 +8,9 @@ const PEAK_PROMINENCE = 100
 const STRETCH_BLOCKS = 64
 const REBOUND = 30.0
 
-# A run that passes this size has blown up.
-const LARGEST = 1.0e100
+# A run that passes this size has blown up. So has one that cannot go on beyond HUGE, where its field may overflow.
+const LARGEST = 1.0e300
+const HUGE = 1.0e100
 # Rates have long reached their limits at this density, and its square is still a normal double.
 const SMALLEST_DENSITY = 1.0e-150
 # A step that is this small a part of the time is close to being lost in rounding.

@@ -20,24 +20,26 @@ Base.@kwdef mutable struct PreciseRun
 end
 
 """
-    integrate_precisely(model, inputs, bits, max_steps)
+    integrate_precisely(model, parameters, start, times, bits, max_steps)
 
-One run from time 0, with a relative error of about 2^-bits in each step. `inputs` is a module whose functions
-`parameters`, `start` and `times` each take a number type and give a vector of it. Returns a tuple of `(name, array)`.
+One run from time 0, with a relative error of about 2^-bits in each step. `parameters`, `start` and `times` are each a
+string of decimal numbers with spaces between them. Returns a tuple of `(name, array)`.
 """
-function integrate_precisely(model::Module, inputs::Module, bits, max_steps)
-    columns = clamp(div(bits, 8), 8, 48)
+function integrate_precisely(model::Module, parameters, start, times, bits, max_steps)
+    columns = max(div(bits, 6), 8)
+    work = () -> precise_results(model, numbers(parameters), numbers(start), numbers(times), bits, columns, max_steps)
     # Extrapolation magnifies rounding errors by about two for each column.
-    return setprecision(() -> precise_results(model, inputs, bits, columns, max_steps), BigFloat, bits + 32 + 2 * columns)
+    return setprecision(work, BigFloat, bits + 32 + 2 * columns)
 end
 
-function precise_results(model::Module, inputs::Module, bits, columns, max_steps)
-    times, start = inputs.times(BigFloat), inputs.start(BigFloat)
+numbers(text) = BigFloat[parse(BigFloat, word) for word in split(text)]
+
+function precise_results(model::Module, parameters, start, times, bits, columns, max_steps)
     run = PreciseRun(;
         field! = model.field!, boundaries! = model.boundaries!,
         denominator_count = model.DENOMINATOR_COUNT, boundary_count = model.BOUNDARY_COUNT,
         is_population = model.IS_POPULATION, can_vanish = model.CAN_VANISH,
-        p = inputs.parameters(BigFloat), u = start, largest = map(abs, start),
+        p = parameters, u = start, largest = map(abs, start),
         tolerance = BigFloat(2)^(-bits), columns = columns, step = times[length(times)] / 10^6,
     )
     trajectory = fill(NaN, 1, length(times), length(start))
@@ -87,7 +89,10 @@ function advance_precisely!(run::PreciseRun, stop, max_steps)
     problem = ODEProblem{true, FullSpecialize}(
         (du, u, _, t) -> precise_derivative!(du, u, run, t), copy(run.u), (run.t, stop),
     )
-    method = ExtrapolationMidpointHairerWanner(init_order = run.columns - 2, max_order = run.columns, threading = false)
+    # These bounds fix the order. Left free, it sinks to the lowest one at such tolerances and never rises again.
+    method = ExtrapolationMidpointHairerWanner(;
+        min_order = run.columns - 2, init_order = run.columns - 1, max_order = run.columns, threading = false,
+    )
     integrator = init(
         problem, method;
         dt = min(run.step, stop - run.t), abstol = fill(run.tolerance, length(run.u)), reltol = run.tolerance,
@@ -107,7 +112,7 @@ function advance_precisely!(run::PreciseRun, stop, max_steps)
         if integrator.t < stop && step <= run.tolerance * run.t / 65536
             return precise_failure(run, step)
         end
-        # `isoutofdomain` would refuse this step without resetting the method's order, which soon leaves its range.
+        # `isoutofdomain` would refuse this step without resetting the method's order, which then leaves its range.
         if must_repeat(run, integrator.u, integrator.t)
             run.step = step / 4
             return run.step > run.tolerance * max(run.t, run.tolerance * stop) ? SUCCESS : SINGULAR_OR_UNDEFINED_FIELD

@@ -2,14 +2,17 @@
 A model. Each function has the form `f!(out, x, p, t)`.
 
 `rates!` gives the per-capita rate of each population and the derivative of each other variable; `slopes!` and `drift!`
-are its derivatives by the state and by time. The fields are abstract so that the solvers compile once for all models.
+are its derivatives by the state and by time; `frequency!` gives that of the fastest periodic forcing, or 0. The fields
+are abstract so that the solvers compile once for all models.
 """
 struct Equations
     rates!::Function
     slopes!::Function
     drift!::Function
+    frequency!::Function
     denominators!::Function
     denominator_count::Int
+    is_autonomous::Bool
     is_population::Vector{Bool}
     is_pool::Vector{Bool}
     can_vanish::Vector{Bool}
@@ -17,8 +20,8 @@ end
 
 function equations_of(model::Module)
     return Equations(
-        model.rates!, model.slopes!, model.drift!, model.denominators!,
-        model.DENOMINATOR_COUNT, model.IS_POPULATION, model.IS_POOL, model.CAN_VANISH,
+        model.rates!, model.slopes!, model.drift!, model.frequency!, model.denominators!,
+        model.DENOMINATOR_COUNT, model.IS_AUTONOMOUS, model.IS_POPULATION, model.IS_POOL, model.CAN_VANISH,
     )
 end
 
@@ -38,6 +41,9 @@ Base.@kwdef mutable struct Run
     t::Float64
     finish::Float64
     step::Float64
+    longest_step::Float64
+    # The size of the start as a whole.
+    reference::Float64
     stiff::Bool
     present::Vector{Bool}
     relative::Vector{Bool}
@@ -76,20 +82,15 @@ function take_stock!(run::Run)
     for i in 1:run.n
         run.largest[i] = max(run.largest[i], abs(density(run, i, coordinate(run, run.u, i))))
     end
-    overall = maximum(run.largest)
     for i in 1:run.n
         run.equations.is_population[i] && continue
         value = run.u[i]
         if value < 0
             run.strict_pool[i] = false
         end
-        if run.largest[i] == 0
-            # It has no size of its own yet.
-            run.scale[i] = 1.0e-9 * (overall > 0 ? overall : 1.0)
-        else
-            share = run.strict_pool[i] && value > 0 ? 1.0e-100 : 1.0e-3
-            run.scale[i] = max(abs(value) + share * run.largest[i], 1.0e-290)
-        end
+        is_strict = run.strict_pool[i] && value > 0
+        least = is_strict ? 1.0e-100 * run.reference : 1.0e-3 * run.largest[i] + 1.0e-9 * run.reference
+        run.scale[i] = max(abs(value) + least, 1.0e-290)
     end
     set_densities!(run, run.u)
     run.equations.denominators!(run.denominators, run.x, run.p, run.t)

@@ -19,6 +19,15 @@ has_failed(integrator) = !(integrator.sol.retcode in (ReturnCode.Default, Return
 
 quiet() = DEVerbosity(SciMLLogging.None())
 
+"""
+The time to the next stop. No step may be proposed beyond it: the solver would cut that step short, but can leave the
+uncut length in `integrator.dt`, by which its interpolant divides.
+"""
+function room(run::Run, stretch::Stretch)
+    next = searchsortedlast(stretch.edges, run.t) + 1
+    return (next <= length(stretch.edges) ? stretch.edges[next] : run.finish) - run.t
+end
+
 function start_solver(run::Run, stretch::Stretch)
     f = ODEFunction{true, FullSpecialize}(
         (du, u, _, t) -> derivative!(du, u, run, t);
@@ -26,17 +35,14 @@ function start_solver(run::Run, stretch::Stretch)
         tgrad = (dT, u, _, t) -> time_gradient!(dT, u, run, t),
     )
     problem = ODEProblem(f, copy(run.u), (run.t, run.finish))
-    stops = Float64[edge for edge in stretch.edges if run.t < edge < run.finish]
-    # The interpolant of a first step that was cut short at a stop would have the wrong length.
-    room = (isempty(stops) ? run.finish : stops[1]) - run.t
     # With the derivatives given, `autodiff` only keeps dual numbers out of the set-up.
     method = run.stiff ? Rodas5P(autodiff = AutoFiniteDiff()) : Vern7(lazy = Val{false}())
     return init(
         problem, method;
-        dt = min(max(run.step, TINY_STEP * abs(run.t)), room / 2),
+        dt = min(max(run.step, TINY_STEP * abs(run.t)), room(run, stretch)), dtmax = run.longest_step,
         abstol = fill(run.rtol, length(run.u)), reltol = run.rtol / 1000, internalnorm = error_norm,
         isoutofdomain = (u, _, t) -> is_out_of_domain(u, run, t),
-        tstops = stops, maxiters = typemax(Int), verbose = quiet(),
+        tstops = stretch.edges, maxiters = typemax(Int), verbose = quiet(),
         save_everystep = false, save_start = false, save_end = false, dense = false, calck = true,
     )
 end
@@ -89,6 +95,7 @@ function advance!(integrator, run::Run, record::Record, stretch::Stretch, may_sw
             copyto!(integrator.u, run.u)
             derivative_discontinuity!(integrator, true)
         end
+        set_proposed_dt!(integrator, min(get_proposed_dt(integrator), room(run, stretch)))
         if run.step < 10 * TINY_STEP * abs(run.t)
             remove_vanished!(run) && return RESTART
         end
@@ -128,7 +135,9 @@ function interpolant_holds!(integrator, run::Run)
     ldiv!(lu(W; check = false), errors)
     excess = 1.0e-10
     for i in 1:n
-        excess = max(excess, finite_or_zero(abs(errors[i]) / (INTERPOLANT_SLACK * tolerance(run, i, u[i]))))
+        # No shorter step would reduce the rounding error in the slope.
+        allowed = INTERPOLANT_SLACK * (tolerance(run, i, u[i]) + 4 * eps(u[i]))
+        excess = max(excess, finite_or_zero(abs(errors[i]) / allowed))
     end
     fitting = h * max(0.1, 0.8 * excess^(-1 / 5))
     if excess > 1
@@ -176,6 +185,8 @@ end
 
 "Why the steps shrank to nothing: a variable is running away, or else the field has a pole or an edge here."
 function failure(run::Run)
+    set_densities!(run, run.u)
+    maximum(abs, run.x) > HUGE && return BLOW_UP
     for k in eachindex(run.denominators)
         abs(run.denominators[k]) < 1.0e-5 * run.largest_denominators[k] && return SINGULAR_OR_UNDEFINED_FIELD
     end

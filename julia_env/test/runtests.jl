@@ -7,20 +7,16 @@ module Chain
 const IS_POPULATION = Bool[true, false]
 const IS_POOL = Bool[false, true]
 const CAN_VANISH = Bool[false, false]
+const IS_AUTONOMOUS = true
 const DENOMINATOR_COUNT = 0
 const BOUNDARY_COUNT = 0
 field!(out, u, p, _) = copyto!(out, [u[1] * (p[1] - u[1]), u[1] - p[2] * u[2]])
 rates!(out, u, p, _) = copyto!(out, [p[1] - u[1], u[1] - p[2] * u[2]])
 slopes!(out, _, p, _) = copyto!(out, [-1.0 0.0; 1.0 (-p[2])])
 drift!(out, _, _, _) = fill!(out, 0.0)
+frequency!(out, _, _, _) = fill!(out, 0.0)
 denominators!(_, _, _, _) = nothing
 boundaries!(_, _, _, _) = nothing
-end
-
-module Exact
-parameters(::Type{T}) where {T} = T[1, 2]
-start(::Type{T}) where {T} = T[T(1 // 10), 0]
-times(::Type{T}) where {T} = T[0, log(T(9))]
 end
 
 chain(parameters, start, spans; options...) = Dict(integrate(Chain, parameters, start, spans; options...))
@@ -67,7 +63,7 @@ chain(parameters, start, spans; options...) = Dict(integrate(Chain, parameters, 
     end
 
     @testset "extended precision" begin
-        result = Dict(integrate_precisely(Chain, Exact, 128, 10^6))
+        result = Dict(integrate_precisely(Chain, "1 2", "0.1 0", string("0 ", log(BigFloat(9))), 128, 10^6))
         @test result["status"] == [0]
         @test result["trajectory"][1, :, 1] == [0.1, 0.5]
     end

@@ -82,7 +82,9 @@ def julia_expression(expression: sp.Expr, names: Mapping[sp.Symbol, str] | None 
                 below.append(operand(factor.base**-factor.exp))
             else:
                 above.append(f"({text(factor)})" if factor.is_Add else text(factor))
-        return ("-" if coefficient < 0 else "") + " / ".join([" * ".join(above) or "T(1)", *below])
+        quotient = " / ".join([" * ".join(above) or "T(1)", *below])
+        # Some readers of Julia take -(a)^2 for the square of a call of minus.
+        return quotient if coefficient > 0 else f"-T(1) * {quotient}" if quotient[0] == "(" else f"-{quotient}"
 
     return text(sp.S(expression))
 

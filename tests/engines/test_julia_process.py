@@ -5,6 +5,8 @@ import argparse
 import json
 import os
 import pickle
+import shutil
+import stat
 import sys
 import threading
 import time
@@ -36,19 +38,19 @@ def results(**arrays):
     return tuple((k, SimpleNamespace(to_numpy=lambda order, v=v: np.array(v))) for k, v in arrays.items())
 
 class Package:
-    def report(self, *modules):
+    def report(self, model):
         os.write(1, b"noise on standard output")
-        facts = os.getpid(), dict(os.environ), list(sys.modules), sys.stdin.read(), [m.number for m in modules]
+        facts = os.getpid(), dict(os.environ), list(sys.modules), sys.stdin.read(), model.number
         return results(facts=pickle.dumps(facts) + b".")
 
-    def throw(self):
+    def throw(self, model):
         raise RuntimeError("DomainError with -1.0")
 
-    def crash(self):
+    def crash(self, model):
         os.write(2, b"signal 11: Segmentation fault")
         os._exit(139)
 
-    def hang(self, flag):
+    def hang(self, model, flag):
         Path(flag).touch()
         time.sleep(600)
 
@@ -111,16 +113,16 @@ def process(installed):
     process.close()
 
 
-def report(process, *sources):
-    facts = pickle.loads(process.call("report", list(sources))["facts"].item())
-    return SimpleNamespace(**dict(zip(("pid", "environment", "modules", "input", "numbers"), facts, strict=True)))
+def report(process, source=""):
+    facts = pickle.loads(process.call("report", source)["facts"].item())
+    return SimpleNamespace(**dict(zip(("pid", "environment", "modules", "input", "number"), facts, strict=True)))
 
 
 def test_one_process_serves_all_calls_and_defines_each_model_once(process):
     with ThreadPoolExecutor(3) as pool:
-        reports = list(pool.map(lambda _: report(process, "a", "b", "a"), range(6)))
+        reports = list(pool.map(lambda source: report(process, source), "ababab"))
     assert len({r.pid for r in reports} - {os.getpid()}) == 1
-    assert all(r.numbers == [0, 1, 0] for r in reports)
+    assert [r.number for r in reports] in ([0, 1] * 3, [1, 0] * 3)
 
 
 def test_the_worker_can_neither_download_nor_prompt(process, installed, monkeypatch):
@@ -140,21 +142,21 @@ def test_the_worker_can_neither_download_nor_prompt(process, installed, monkeypa
 def test_an_error_in_julia_is_reported_and_the_process_lives(process):
     before = report(process).pid
     with pytest.raises(fc.BackendUnavailable, match=r"DomainError with -1\.0"):
-        process.call("throw", [])
+        process.call("throw", "")
     assert report(process).pid == before
 
 
 def test_a_crash_is_reported_and_the_next_call_works(process):
     before = report(process).pid
     with pytest.raises(fc.BackendUnavailable, match=r"(?s)exit code 139.*Segmentation fault.*embedded"):
-        process.call("crash", [])
+        process.call("crash", "")
     assert report(process).pid != before
 
 
 def test_a_failure_to_start_is_reported(process, bridge):
     (bridge / "diffeqpy/ode.py").write_text("raise ImportError('libjulia is missing')")
     with pytest.raises(fc.BackendUnavailable, match="libjulia is missing"):
-        process.call("report", [], np.zeros(100_000))
+        process.call("report", "", np.zeros(100_000))
 
 
 def test_ctrl_c_ends_the_process_and_the_next_call_works(process, tmp_path):
@@ -167,7 +169,7 @@ def test_ctrl_c_ends_the_process_and_the_next_call_works(process, tmp_path):
 
     threading.Thread(target=interrupt, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
-        process.call("hang", [], str(flag))
+        process.call("hang", "", str(flag))
     assert not psutil.pid_exists(before)
     assert report(process).pid != before
 
@@ -212,6 +214,27 @@ def test_a_pass_that_no_longer_holds_is_not_used(installed, change, reason):
     with pytest.raises(fc.BackendUnavailable, match=reason):
         choose_engine("julia", "single")
     assert engines_for_auto() == ["embedded"] * 4
+
+
+def test_a_new_juliacall_needs_a_new_setup(installed, bridge, monkeypatch):
+    preparation.approve(installed, {})
+    metadata = bridge / "newer/juliacall-99.dist-info"
+    metadata.mkdir(parents=True)
+    (metadata / "METADATA").write_text("Name: juliacall\nVersion: 99\n")
+    monkeypatch.syspath_prepend(metadata.parent)
+    with pytest.raises(fc.BackendUnavailable, match="another version of pyfoodchain or juliacall"):
+        choose_engine("julia", "single")
+
+
+def test_setup_from_a_read_only_package_leaves_a_writable_copy(bridge, tmp_path, monkeypatch):
+    source = shutil.copytree(installation.package_source(), tmp_path / "source")
+    for path in [source, *source.rglob("*")]:
+        path.chmod(0o555)
+    monkeypatch.setattr(installation, "package_source", lambda: source)
+    preparation.install()
+    copied = list((installation.home() / "FoodChainRuns").rglob("*"))
+    assert {path.name for path in copied} >= {path.name for path in source.rglob("*.jl")}
+    assert all(path.stat().st_mode & stat.S_IWUSR for path in copied)
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sysconfig
+from fractions import Fraction
 from importlib.resources import files
 
 import numpy as np
@@ -14,9 +15,8 @@ from hypothesis import strategies as st
 
 import pyfoodchain as fc
 from pyfoodchain.engines import interface
-from pyfoodchain.engines.conformance import precise_run_of
-from pyfoodchain.engines.julia.installation import package_source
-from pyfoodchain.engines.julia.source import inputs_source, model_source
+from pyfoodchain.engines.julia.installation import package_files, package_source
+from pyfoodchain.engines.julia.source import decimals, model_source
 from pyfoodchain.model.core import parameter_array, system_of
 from pyfoodchain.model.julia_code import julia_source
 from tests.engines.julia_syntax import definitions, parse
@@ -120,11 +120,25 @@ def test_a_trial_step_outside_the_domain_gives_nan():
         assert field([-2, 1, 1], [3], 0)[(3,)] == -8
 
 
-def test_precise_inputs_are_exact():
-    source = inputs_source(precise_run_of(fc.Model({"x": "a"}, {"a": 0.1}), ["1e-30"], [0, "2*pi"], 128))
-    assert "T[T(1 // 10)]" in source
-    assert f'T[T(1 // big"{10**30}")]' in source
-    assert definitions(source)["times"]() == [0, 2 * np.pi]
+@given(st.integers(24, 4096))
+def test_precise_inputs_have_more_digits_than_julia_works_to(bits):
+    values = [sp.S.Zero, sp.Rational(1, 10), sp.Rational(-1, 3 * 10**310), sp.Rational(10**90, 7)]
+    working = bits + 32 + 2 * max(bits // 6, 8)
+    *words, root = (Fraction(word) for word in decimals([*values, sp.sqrt(2)], bits).split())
+    for word, value in [*zip(words, values, strict=True), (root**2, 2)]:
+        assert abs(word - value) * 2**working <= abs(value)
+
+
+def test_a_minus_sign_stays_outside_a_power():
+    field = definitions(julia_source(system_of(fc.Model({"x": "exp(-(t - 3)^2)"}))))["field!"]
+    assert field([1], [], 1) == {(1,): pytest.approx(np.exp(-4))}
+
+
+@pytest.mark.parametrize(("field", "frequency"), [("sin(x)", 0), ("sin(3*t) + cos(-w*t + 1) + sin(9*x*t)", 5)])
+def test_the_fastest_forcing_needs_only_the_parameters(field, frequency):
+    engine = definitions(model_source(system_of(fc.Model({"x": f"w + {field}"}, {"w": 1}))))
+    assert engine["frequency!"]([], [-5], 0) == {(1,): frequency}
+    assert engine["IS_AUTONOMOUS"] == (frequency == 0)
 
 
 def test_unknown_functions_are_refused():
@@ -136,8 +150,7 @@ def test_generated_code_passes_both_checkers(tmp_path, undefined_names):
     folder = tmp_path / "generated"
     folder.mkdir()
     for k, model in enumerate(MODELS.values()):
-        run = precise_run_of(model, [1] * len(model.species), [1], 64)
-        for j, source in enumerate([model_source(run.system), julia_source(run.system), inputs_source(run)]):
+        for j, source in enumerate([model_source(system_of(model)), julia_source(system_of(model))]):
             assert not parse(source).has_error
             assert source.isascii()
             (folder / f"model_{k}_{j}.jl").write_text(source)
@@ -161,6 +174,13 @@ def test_the_package_passes_both_checkers(tmp_path, undefined_names):
     assert lint(tmp_path / "whole.jl", *undefined_names) == ""
     (tmp_path / "whole.jl").write_text("\n".join(whole[1:]), encoding="utf-8")
     assert imported[0] in lint(tmp_path / "whole.jl", *undefined_names)
+
+
+def test_each_model_defines_all_that_the_package_reads():
+    wanted = {name for text in package_files().values() for name in re.findall(r"\bmodel\.(\w+!?)", text)}
+    assert "rates!" in wanted
+    for source in (model_source(system_of(MODELS["every function"])), package_files()["test/runtests.jl"]):
+        assert wanted <= set(re.findall(r"^(?:const |function )?(\w+!?)", source, re.MULTILINE))
 
 
 def test_the_package_has_the_constants_of_the_interface():

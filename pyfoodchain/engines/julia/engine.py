@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pyfoodchain.engines.interface import Arrays, Batch, PreciseRun, Progress, available_threads, first_tangents
 from pyfoodchain.engines.julia.installation import Installation
 from pyfoodchain.engines.julia.process import JuliaProcess
-from pyfoodchain.engines.julia.source import inputs_source, model_source
+from pyfoodchain.engines.julia.source import decimals, model_source
 
 _TYPES: dict[str, type] = {"status": np.int8, "steps": np.int64, "stiff": np.bool_}
 # A batch goes over in parts, so that progress can be shown.
@@ -48,7 +48,7 @@ class JuliaEngine:
                 options["relative_tangents"] = each_run(batch.relative_tangents, bool)
         return self._process.call(
             "integrate",
-            [model_source(batch.system)],
+            model_source(batch.system),
             # An array with no columns has no memory for Julia to wrap.
             each_run(batch.parameters if batch.parameters.size else np.zeros((1, 1))),
             each_run(batch.start),
@@ -63,8 +63,9 @@ class JuliaEngine:
         )
 
     def integrate_precisely(self, run: PreciseRun) -> Arrays:
-        sources = [model_source(run.system), inputs_source(run)]
-        return _typed(self._process.call("integrate_precisely", sources, int(run.bits), int(run.max_steps)))
+        source, bits = model_source(run.system), int(run.bits)
+        numbers = (decimals(values, bits) for values in (run.parameters, run.start, run.times))
+        return _typed(self._process.call("integrate_precisely", source, *numbers, bits, int(run.max_steps)))
 
     def close(self) -> None:
         """End the Julia process. A later call starts another."""

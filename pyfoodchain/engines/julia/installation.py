@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 from dataclasses import asdict, dataclass
-from functools import cache
+from importlib.metadata import distributions
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -34,11 +34,20 @@ def package_source() -> Path:
     return top / "julia_env" if (top / "julia_env").is_dir() else top.parent / "julia_env"
 
 
-@cache
+def package_files() -> dict[str, str]:
+    """The text of each file of the Julia package, by its path there."""
+    top = package_source()
+    files = [top / "Project.toml", *sorted(top.glob("*/*.jl"))]
+    return {file.relative_to(top).as_posix(): file.read_text(encoding="utf-8") for file in files}
+
+
 def fingerprint() -> str:
-    """Changes with the Julia package, so that a pass never vouches for other code."""
-    files = [package_source() / "Project.toml", *sorted((package_source() / "src").glob("*.jl"))]
-    return hashlib.sha256("".join(file.read_text(encoding="utf-8") for file in files).encode()).hexdigest()[:16]
+    """Changes with the Julia package, so that a pass never vouches for other code.
+
+    It also changes with juliacall, which starts only with the same version of its Julia half.
+    """
+    bridges = [found.version for found in distributions(name="juliacall")]
+    return hashlib.sha256(json.dumps([package_files(), bridges[:1]]).encode()).hexdigest()[:16]
 
 
 def home() -> Path:
@@ -79,7 +88,7 @@ def present_installation() -> Installation:
     if not has_bridge():
         raise _unavailable("diffeqpy is not installed in this Python")
     if found.fingerprint != fingerprint():
-        raise _unavailable("it was set up by another version of pyfoodchain")
+        raise _unavailable("it was set up with another version of pyfoodchain or juliacall")
     for path in (found.executable, found.project):
         if not Path(path).exists():
             raise _unavailable(f"{path} is gone")

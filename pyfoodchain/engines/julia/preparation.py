@@ -1,7 +1,6 @@
 """Install the Julia environment, check it and time it. This is the only code that may download anything."""
 
 import json
-import shutil
 import subprocess
 import sys
 import time
@@ -21,7 +20,7 @@ from pyfoodchain.engines.julia.installation import (
     fingerprint,
     has_bridge,
     home,
-    package_source,
+    package_files,
     save,
 )
 from pyfoodchain.engines.julia.process import clean_environment
@@ -42,11 +41,17 @@ def install() -> Installation:
     """Make a Julia project of our own, which leaves other uses of juliacall alone. It is recorded as unchecked."""
     if not has_bridge():
         raise BackendUnavailable(f"diffeqpy is not installed. Run `{INSTALL_EXTRA}` first.")
-    package = tomllib.loads((package_source() / "Project.toml").read_text(encoding="utf-8"))
+    files = package_files()
+    package = tomllib.loads(files["Project.toml"])
     copy, project, answer = home() / package["name"], home() / "project", home() / "bindir.json"
     project.mkdir(parents=True, exist_ok=True)
     (home() / "setup.json").unlink(missing_ok=True)
-    shutil.copytree(package_source(), copy, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    # A manifest made for another Julia or juliacall may not resolve, and juliapkg keeps it in a project of ours.
+    (project / "Manifest.toml").unlink(missing_ok=True)
+    # Written anew, since a copy would keep the permissions of a read-only installation.
+    for name, text in files.items():
+        (copy / name).parent.mkdir(parents=True, exist_ok=True)
+        (copy / name).write_text(text, encoding="utf-8")
     resolved = subprocess.run(
         [sys.executable, "-P", "-c", _RESOLVE, package["name"], package["uuid"], str(copy), str(answer)],
         env=clean_environment() | {"PYTHON_JULIAPKG_PROJECT": str(project)},

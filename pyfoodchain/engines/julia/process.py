@@ -99,8 +99,8 @@ class JuliaProcess:
         self._worker: _Worker | None = None
         self._turn = threading.Lock()
 
-    def call(self, function: str, sources: list[str], *arguments: Any, **options: Any) -> Arrays:
-        request = pickle.dumps((function, sources, arguments, options))
+    def call(self, function: str, source: str, *arguments: Any, **options: Any) -> Arrays:
+        request = pickle.dumps((function, source, arguments, options))
         while not self._turn.acquire(timeout=_PATIENCE):
             pass
         try:

@@ -6,9 +6,8 @@ from itertools import combinations
 
 import sympy as sp
 
-from pyfoodchain.engines.interface import PreciseRun
 from pyfoodchain.model.growth_form import vanishing_order
-from pyfoodchain.model.julia_code import PRELUDE, julia_expression, julia_function, real_jacobian
+from pyfoodchain.model.julia_code import PRELUDE, julia_function, real_jacobian
 from pyfoodchain.model.system import TIME, System
 
 
@@ -22,6 +21,7 @@ def model_source(system: System) -> str:
         f"const IS_POPULATION = {_flags(system.is_population)}\n"
         f"const IS_POOL = {_flags(system.is_pool)}\n"
         f"const CAN_VANISH = {_flags(can_vanish)}\n"
+        f"const IS_AUTONOMOUS = {str(system.autonomous).lower()}\n"
         f"const DENOMINATOR_COUNT = {len(system.denominators)}\n"
         f"const BOUNDARY_COUNT = {len(boundaries)}\n"
     )
@@ -30,20 +30,22 @@ def model_source(system: System) -> str:
         "rates!": rates,
         "slopes!": real_jacobian(rates, system.state),
         "drift!": list(real_jacobian(rates, [TIME])),
+        "frequency!": [_fastest_forcing(system)],
         "denominators!": system.denominators,
         "boundaries!": boundaries,
     }
     return "\n".join([PRELUDE, constants, *(julia_function(name, system, f) for name, f in functions.items())])
 
 
-def inputs_source(run: PreciseRun) -> str:
-    """The exact numbers of a run, as functions of the number type."""
-    inputs = {"parameters": run.parameters, "start": run.start, "times": run.times}
-    lines = [
-        f"{name}(::Type{{T}}) where {{T}} = T[{', '.join(map(julia_expression, values))}]\n"
-        for name, values in inputs.items()
-    ]
-    return "\n".join([PRELUDE, *lines])
+def decimals(values: Iterable[sp.Expr], bits: int) -> str:
+    """Exact constants as text, with more digits than julia_env works to in a run of `bits` bits."""
+    return " ".join(sp.sstr(value.evalf(bits // 2 + 30), full_prec=False) for value in values)
+
+
+def _fastest_forcing(system: System) -> sp.Expr:
+    """The highest constant frequency of a sine or cosine of time; 0 if there is none."""
+    paces = [wave.args[0].diff(TIME) for wave in sp.Tuple(*system.field).atoms(sp.sin, sp.cos)]
+    return sp.Max(0, *(abs(pace) for pace in paces if not pace.has(TIME, *system.state)))
 
 
 def _kinks(system: System) -> list[sp.Expr]:

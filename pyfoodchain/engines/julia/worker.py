@@ -1,7 +1,7 @@
 """The program that runs in the Julia process. It is run as a file, so that no other native library loads before Julia.
 
-Each request on standard input is a pickled (function, sources, arguments, options): a function of julia_env, and the
-text of the modules that are its first arguments. Each reply is ("done", arrays) or ("failed", message).
+Each request on standard input is a pickled (function, source, arguments, options): a function of julia_env, and the
+text of the module that is its first argument. Each reply is ("done", arrays) or ("failed", message).
 """
 
 import os
@@ -35,12 +35,12 @@ def serve() -> None:
 
     while True:
         try:
-            function, sources, arguments, options = pickle.load(requests)
+            function, source, arguments, options = pickle.load(requests)
         except EOFError:
             return
         reply: tuple[str, Any]
         try:
-            results = getattr(package, function)(*map(module_of, sources), *arguments, **options)
+            results = getattr(package, function)(module_of(source), *arguments, **options)
             reply = "done", {name: array.to_numpy(order="C") for name, array in results}
         except Exception as error:  # a JuliaError holds Julia objects, so only its text can travel
             reply = "failed", f"{type(error).__name__}: {error}"

@@ -15,7 +15,7 @@ from pyfoodchain.engines.taylor.steps import accurate_length, first_kink
 from pyfoodchain.model.growth_form import vanishing_order
 
 GUARD_BITS = 32
-LARGEST = 1e100
+LARGEST = 1e300
 # How far the defect of a step may exceed the tolerance: it is the error's derivative, so larger by the order.
 _DEFECT_BITS = 12
 _MOST_HOPS = 8

@@ -1,0 +1,120 @@
+"""Rare and absent species, failed runs, and results that do not depend on the schedule."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.testing import assert_allclose, assert_array_equal, assert_array_less
+from scipy.integrate import solve_ivp
+
+from pyfoodchain import catalog
+from pyfoodchain.engines.conformance.jobs import (
+    LOGISTIC,
+    MEASURES,
+    METHODS,
+    OSCILLATOR,
+    batch_of,
+    check,
+    solved,
+)
+from pyfoodchain.engines.interface import (
+    Engine,
+    Status,
+    logarithms,
+)
+from pyfoodchain.model.core import Model, parameter_array, system_of
+
+
+@check
+def rare_is_not_extinct(engine: Engine) -> None:
+    """log x = t²/2 - 50 t falls to -1250, far below the smallest double, and returns."""
+    dip = {"x": "x*(t - 50)"}
+    for method in METHODS:
+        result = solved(engine, dip, [1], 100, "minimum", times=[50], method=method)
+        assert_allclose([result["minimum"][0], result["trajectory"][0, 0]], -1250, rtol=1e-7)
+        assert_allclose(result["final"], 1, rtol=1e-5)
+    assert_allclose(solved(engine, dip, [-1250], 100, begin=50)["final"], 1, rtol=1e-5)
+    assert_allclose(solved(engine, dip, [1], 100, "stretch", exponents=1)["trough"], -1250, rtol=1e-3)
+    assert_allclose(solved(engine, {"x": "1 - exp(-x)"}, [-500], 100)["final"], -400, rtol=1e-7)
+
+
+@check
+def a_predator_returns_from_below_the_doubles(engine: Engine) -> None:
+    """The middle predator of alternative_food falls to 2e-313. It is checked against SciPy in logarithms."""
+    model, start = catalog.alternative_food().with_parameters(w7=0.01), [0.8, 0.7, 0.6]
+    system, values, t = system_of(model), parameter_array(model), np.linspace(0, 4200, 211)
+    rates = system.numpy_function(list(system.rates))
+    expected = solve_ivp(
+        lambda _, u: rates(np.exp(u), values), (0, 4200), np.log(start), "DOP853", t, rtol=1e-13, atol=1e-13
+    ).y.T
+    found = logarithms(system, solved(engine, model, start, 4200, times=t)["trajectory"])
+    assert_allclose(found, expected, rtol=1e-4, atol=1e-4)
+    assert_array_less([found[:, 1].min(), -10], [math.log(1e-312), found[100:, 1].max()])
+
+
+@check
+def absent_stays_absent(engine: Engine) -> None:
+    equations = {**LOGISTIC, "y": "y*(5 - y) + sqrt(y)*x", "z": "z*y/(z + y)"}
+    for method in METHODS:
+        result = solved(engine, equations, [0.5, 0, 0], 50, *MEASURES, times=[0, 20], method=method)
+        for name in ("final", "minimum", "maximum", "average", "peak_count", "trajectory"):
+            assert_array_equal(result[name][..., 1:], 0, name)
+        assert_allclose(result["final"][0], 1, rtol=1e-7)
+
+
+@check
+def a_herd_dies_out_in_finite_time(engine: Engine) -> None:
+    result = solved(engine, {"x": "-sqrt(x)", "n": "x"}, [1, 0], 5, times=[1, 3])
+    assert_allclose(result["trajectory"], [[1 / 4, 7 / 12], [0, 2 / 3]], rtol=1e-6)
+
+
+@check
+def the_minimum_of_a_lost_herd_is_zero(engine: Engine) -> None:
+    for method in METHODS:
+        result = solved(engine, {"x": "-sqrt(x)"}, [1], 5, "minimum", "maximum", method=method)
+        assert_allclose([result["minimum"], result["maximum"]], [[0], [1]], rtol=1e-9)
+
+
+@check
+def pools_keep_their_digits(engine: Engine) -> None:
+    final = solved(engine, {"young": "adult - 2*young", "adult": "young - 2*adult"}, [0, 2], 100)["final"]
+    assert_allclose(final, math.exp(-100), rtol=1e-5)
+
+
+@check
+def failed_runs_leave_the_others_alone(engine: Engine) -> None:
+    for method in METHODS:
+        result = engine.integrate(batch_of({"x": "x^2"}, [[1], [0.1]], 2, "maximum", times=[0.5, 2], method=method))
+        assert_array_equal(result["status"], [Status.BLOW_UP, Status.SUCCESS])
+        assert_allclose(result["reached"], [1, 2], rtol=1e-5)
+        assert_allclose(result["trajectory"][..., 0], [[2, np.nan], [2 / 19, 1 / 8]], rtol=1e-6)
+        assert_allclose([result["final"], result["maximum"]], [[[np.nan], [1 / 8]]] * 2, rtol=1e-6)
+
+
+@check
+def failures_are_named(engine: Engine) -> None:
+    for field, reached in [("1/(2 - x)", 0.5), ("-1/x", 0.5), ("sqrt(1 - t)", 1), ("log(x - 2)", 0)]:
+        result = engine.integrate(batch_of({"x": field}, [1], 3))
+        assert_array_equal(result["status"], [Status.SINGULAR_OR_UNDEFINED_FIELD], field)
+        assert_allclose(result["reached"], reached, atol=1e-5, err_msg=field)
+    assert_allclose(solved(engine, {"x": "x"}, [1], 400)["final"], math.exp(400), rtol=1e-5)
+    for field in ("x", "x + 1", "x*log(1 + x^2)"):
+        assert_array_equal(engine.integrate(batch_of({"x": field}, [1], 1000))["status"], [Status.BLOW_UP], field)
+    assert_array_equal(engine.integrate(batch_of(OSCILLATOR, [0, 1], 1000, max_steps=20))["status"], Status.STEP_LIMIT)
+
+
+@check
+def results_depend_on_nothing_but_the_run(engine: Engine) -> None:
+    model = Model({"x": "x*(1 - y)", "y": "y*(x - d)"}, {"d": 1})
+    batch = batch_of(model, [1, 2], 5, *MEASURES)
+    batch = replace(batch, parameters=np.linspace(1, 3, 37)[:, None], end=np.linspace(5, 9, 37))
+    finished: list[float] = []
+    alone, together = engine.integrate(batch, threads=1), engine.integrate(batch, 3, finished.append)
+    some = engine.integrate(batch.select(np.array([30, 4])))
+    for name, values in alone.items():
+        assert_array_equal(together[name], values, name)
+        assert_array_equal(some[name], values[[30, 4]], name)
+    assert_allclose(sum(finished), 37)
+    assert_array_equal(alone["reached"], batch.end)
+    plain = engine.integrate(replace(batch, measures=frozenset({"trajectory"}), times=np.array([[1.0, 2.5]])))
+    assert_array_equal(plain["final"], alone["final"])

@@ -6,6 +6,7 @@ import json
 import os
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
@@ -56,7 +57,8 @@ def _brief(value: Any) -> str:
 
 def recipe(result: xr.Dataset | str | os.PathLike[str]) -> Recipe:
     """The model and settings behind a result: a Dataset, a netCDF file, or a Zarr folder, finished or not."""
-    return _recipe(_opened(result))
+    with _opened(result) as saved:
+        return _recipe(saved)
 
 
 def rerun(result: xr.Dataset | str | os.PathLike[str], **changes: Any) -> Any:
@@ -65,8 +67,8 @@ def rerun(result: xr.Dataset | str | os.PathLike[str], **changes: Any) -> Any:
     `changes` replace settings, as in ``rtol=1e-12``, ``model=...`` or ``store=...``. With none, the same release on
     the same kind of processor gives the same bits.
     """
-    saved = _opened(result)
-    found = _recipe(saved)
+    with _opened(result) as saved:
+        found = _recipe(saved)
     function = _public(found.call)
     known = inspect.signature(function).parameters
     for name in changes:
@@ -90,10 +92,9 @@ def _public(name: str) -> Callable[..., Any]:
     return getattr(importlib.import_module("pyfoodchain"), name)
 
 
-def _opened(result: Any) -> xr.Dataset:
-    """Only the coordinates and attributes are read."""
+def _opened(result: Any) -> AbstractContextManager[xr.Dataset]:
     if isinstance(result, xr.Dataset):
-        return result
+        return nullcontext(result)
     if not isinstance(result, str | os.PathLike):
         raise ModelError(f"Expected a Dataset, or the path of a saved one, not {type(result).__name__}.")
     path = Path(result).expanduser().absolute()
@@ -104,8 +105,7 @@ def _opened(result: Any) -> xr.Dataset:
             from pyfoodchain.ensemble.stores import open_result
 
             return open_result(path)
-        with xr.open_dataset(path) as saved:
-            return xr.Dataset(coords=saved.coords, attrs=saved.attrs).load()
+        return xr.open_dataset(path)
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise ModelError(
             f"{os.fspath(result)!r} is no readable netCDF file or Zarr folder. CSV keeps no settings."
@@ -184,10 +184,21 @@ def _sweep(saved: xr.Dataset, settings: Settings) -> Settings:
     return _simulation(saved, settings) | {"grid": _grid(saved, settings)}
 
 
+def _diagram(saved: xr.Dataset, _: Settings) -> Settings:
+    interval = tuple(map(float, saved.attrs["interval"]))
+    return {"name": saved.attrs["parameter"], "interval": interval, "cycles": "orbit" in saved.dims}
+
+
+def _curves(saved: xr.Dataset, _: Settings) -> Settings:
+    return {"ranges": dict(zip(saved["parameter"].values.tolist(), saved["interval"].values.tolist(), strict=True))}
+
+
 _READERS: dict[str, Callable[[xr.Dataset, Settings], Settings]] = {
     "simulate": _simulation,
     "lyapunov": _starts,
     "sweep": _sweep,
     "predictability": lambda *_: {},
     "local_sensitivity": lambda *_: {},
+    "bifurcations": _diagram,
+    "bifurcation_curves": _curves,
 }

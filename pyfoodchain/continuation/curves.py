@@ -11,7 +11,6 @@ from pyfoodchain.continuation.curve_results import CurveEvent, Curves
 from pyfoodchain.continuation.field import FaceEquations, Field, Floats
 from pyfoodchain.continuation.linearisation import Indices
 from pyfoodchain.continuation.survey import Located, Survey, short_decimal
-from pyfoodchain.continuation.tables import named
 from pyfoodchain.errors import ModelError
 from pyfoodchain.model.core import Model
 
@@ -94,7 +93,7 @@ def _add_curve(
     """Follow the curve through an event unless it is known. Gives a note if that cannot be done."""
     event, face = located.event, located.branch.equations.face
     if (block := _critical_block(located)) is None:
-        return f"Degenerate events of {named(event.present, 'equilibria')} were not followed: {event.reason}."
+        return f"Not followed as a curve: {event.description}."
     point = np.append(event.state, np.where(np.arange(2) == scanned, event.value, values))
     oscillatory = bool(event.frequency)
     for curve in curves:

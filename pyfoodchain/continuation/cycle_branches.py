@@ -194,12 +194,15 @@ def _period_diverges(stations: list[Station], leniency: float = 1.0) -> bool:
     shorter = np.flatnonzero(periods < orbit.period / 1.3)
     if not len(shorter):
         return False
-    drift = np.ptp(axes[shorter[-1] :]) / min(1.0, field.last[0] - field.first[0]) / leniency
+    reach = min(1.0, field.last[0] - field.first[0])
+    drift = np.ptp(axes[shorter[-1] :]) / reach / leniency
     if drift < 1e-3 and orbit.period > 300 * periods.min():
         return True
     # Near a loop through a saddle-focus the branch folds for ever, in swings that close in on one value.
-    swings = np.count_nonzero(np.diff(np.sign([station.tangent[-1] for station in stations[shorter[-1] :]])))
-    if drift > (5e-3 if swings >= 3 else 1e-5):
+    folds = np.flatnonzero(np.diff(np.sign([station.tangent[-1] for station in stations])))[-4:]
+    swings = np.abs(np.diff(axes[folds])) / reach
+    winds = len(folds) == 4 and (np.diff(periods[folds]) > 0).all() and (np.diff(swings) < 0).all()
+    if drift > 1e-5 and not (winds and swings[-1] < 0.02 and folds[-1] == len(stations) - 2):
         return False
     densities = orbit.flow.densities(orbit.profile)
     speed = orbit.flow(orbit.profile, orbit.axis)[0] * np.where(orbit.flow.logarithmic, densities, orbit.flow.typical)

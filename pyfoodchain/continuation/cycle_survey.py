@@ -24,11 +24,13 @@ from pyfoodchain.continuation.cycle_events import CycleEvent, Leg, cycle_branch,
 from pyfoodchain.continuation.field import Field, Floats
 from pyfoodchain.continuation.floquet import DOUBLING, FIRST_INVASION
 from pyfoodchain.continuation.results import Branch, CycleBranch, Event
-from pyfoodchain.continuation.simulated_cycles import simulated_cycles
+from pyfoodchain.continuation.simulated_cycles import Sighting, sightings
 from pyfoodchain.continuation.tables import named
 
 # A branch's last orbit lies within this distance, in chart coordinate and log period, of the event that ends it.
 _NEAR_END = 0.02
+# Chaos holds cycles without end. They are taken up until this many unknowns have been solved for, over all orbits.
+_ENOUGH_WORK = 400_000
 
 
 @dataclass
@@ -66,16 +68,33 @@ class CycleSurvey:
             self._leave(event, cycle_starts.from_hopf(flow, event.state, axis, event.frequency or 0), HOPF, 0)
         self._switch_branches()
         cuts = self._cuts + [found.event.value for found in self.found]
-        for value, present, station in simulated_cycles(self.field, self.typical, branches, cuts, self.budget):
-            if station is None:
-                place = f"{self.field.names[0]} = {value:.6g}"
-                self.notes[f"Runs reach {named(present, 'cycle')} at {place}, but it could not be continued."] = None
-            # A cycle in a window of chaos is worth its own branch, but not its whole cascade.
-            self._add(station, None, max(self.doublings - 1, 0))
-            self._switch_branches()
+        for sighting in sightings(self.field, self.typical, branches, cuts, self.budget):
+            if self.budget.left > 0:
+                self._take_up(sighting)
         if self.budget.left <= 0:
             self.notes["The time limit ran out, so cycles may be missing. Raise time_limit."] = None
         return self
+
+    def _take_up(self, sighting: Sighting) -> None:
+        station = sighting.station()
+        if station is None and sighting.attracts:
+            where = named(self.field.species_on(sighting.flow.face), "cycle")
+            place = f"{self.field.names[0]} = {sighting.value:.6g}"
+            self.notes[f"Runs reach {where} at {place}, but it could not be continued."] = None
+        if station is None or self._is_known(station):
+            return
+        work = sum(len(step.end.orbit.vector) for f in self.families for leg in f.legs for step in leg.steps)
+        if work > _ENOUGH_WORK and sighting.within_chaos:
+            self.notes["More cycles lie within chaos and in its windows. Narrow the range to follow them."] = None
+            return
+        self._add(station, None, int(sighting.within_chaos))
+        self._switch_branches()
+
+    def _is_known(self, station: Station) -> bool:
+        face = station.orbit.flow.face
+        return any(
+            leg.holds(station) for f in self.families if (f.first.orbit.flow.face == face).all() for leg in f.legs
+        )
 
     def _leave(self, event: Event, station: Station | None, origin: str, depth: int) -> None:
         if station is None:
@@ -97,15 +116,8 @@ class CycleSurvey:
 
     def _add(self, station: Station | None, origin: str | None, depth: int) -> None:
         """Follow the branch through an orbit, unless it is known. `depth` counts the doublings that led to it."""
-        if (
-            station is None
-            or self.budget.left <= 0
-            or not self.field.first[0] < station.orbit.axis < self.field.last[0]
-        ):
-            return
-        face = station.orbit.flow.face
-        known = (leg for f in self.families if (f.first.orbit.flow.face == face).all() for leg in f.legs)
-        if any(leg.holds(station) for leg in known):
+        inside = station is not None and self.field.first[0] < station.orbit.axis < self.field.last[0]
+        if station is None or not inside or self.budget.left <= 0 or self._is_known(station):
             return
         legs = [Leg(station, *walk(station, self.budget))]
         if legs[0].end == CLOSED_LOOP:
@@ -127,7 +139,7 @@ class CycleSurvey:
     def _worth_leaving(self, events: list[CycleEvent], end: str, depth: int) -> list[CycleEvent]:
         """A branch that winds towards a loop through a saddle-focus doubles its period infinitely often."""
         doublings = sorted((e for e in events if e.test == DOUBLING), key=lambda e: e.station.orbit.period)
-        dropped = {e.place for e in doublings[2 * self.doublings :]}
+        dropped = {e.place for e in doublings[self.doublings :]}
         if end != LONG_PERIOD or depth >= self.doublings or not dropped:
             return events
         self.notes["On a branch whose period grows without bound, only the first doublings were followed."] = None

@@ -98,7 +98,8 @@ def classify(branch: Followed, point: Floats, zeros: list[Zero], typical: Floats
     where = named(field.species_on(equations.face), "equilibrium")
     details: dict[str, Any] = {"eigenvalues": np.sort(eigenvalues)[::-1], "invaders": invaders}
 
-    if not critical.any() or all(zero.jumps for zero in zeros):
+    at_kink = noise.max() > 1e-3 * np.nanmedian(np.abs(branch.spectrum[0]).max(axis=-1))
+    if at_kink or not critical.any() or all(zero.jumps for zero in zeros):
         reason = "an eigenvalue jumps across the axis, as the field is singular or not smooth there"
         return make_event(field, point, "", f"{where} changes its type", reason)
     if branch.vertical:

@@ -26,7 +26,7 @@ _SCATTERED_TRIES = 12
 
 _ENDINGS = {
     BOUNDARY: ("reaches the boundary", "no simple invasion happens there"),
-    INFINITY: ("runs off to infinity", "the state shown is the last one computed"),
+    INFINITY: ("runs off to infinity", "no eigenvalue need vanish, and the state is the last one computed"),
     SINGULAR: ("ends", "the equations are singular or undefined there"),
 }
 
@@ -148,8 +148,8 @@ class Survey:
                 self.marks[-1][best.place] = self._record(Located(event, branch)).point
         return True
 
-    def _inside(self, value: float) -> bool:
-        return bool(abs(self.field.fraction(np.array([value]))[0] - 0.5) < 0.5 - 1e-9)
+    def _inside(self, value: float, margin: float = 1e-9) -> bool:
+        return bool(abs(self.field.fraction(np.array([value]))[0] - 0.5) < 0.5 - margin)
 
     def _distances(self, point: Floats) -> Floats:
         others = np.array([located.point for located in self.events]).reshape(-1, len(point))
@@ -211,7 +211,8 @@ class Survey:
         distances = self._distances(point)
         if len(distances) and distances.min() < (1e-3 if end == BOUNDARY else _SAME_DEGENERATE_EVENT):
             marks[branch.path.places[side]] = self.events[distances.argmin()].point
-        elif not branch.vertical:
+        # A singular end is located less well than an event, and one at an end of the range must stay out.
+        elif not branch.vertical and self._inside(point[-1], 1e-5):
             verb, reason = _ENDINGS[end]
             where = named(self.field.species_on(branch.equations.face), "equilibrium")
             self.events.append(Located(make_event(self.field, point, "", f"{where} {verb}", reason), branch))

@@ -81,6 +81,8 @@ class _Writer:
         for node in tree.iter():
             # The converter leaves character references in its text, and its own serializer then unescapes everything.
             node.text = node.text and html.unescape(node.text)
+            if node.text == "±":  # it takes this for a letter, and leaves no space round it
+                node.tag = "mo"
         return tostring(tree, encoding="unicode", method="html")
 
     def text(self, text: Text) -> str:

@@ -38,7 +38,7 @@ _PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
   \ifdim\wd\measured>#1\linewidth\resizebox{#1\linewidth}{!}{\usebox{\measured}}\else\usebox{\measured}\fi}
 \newcommand{\piece}[1]{\fitted[0.9]{$\displaystyle #1$}\allowbreak}
 \newenvironment{formula}{\par\raggedright\leftskip=4em\lineskip=4pt\lineskiplimit=4pt\hspace*{-2em}\ignorespaces}{\par}
-\newcommand{\statement}[2]{\par\hangindent=5.6em\makebox[5.6em][l]{\textsc{#1}}#2\par}
+\newcommand{\statement}[2]{\par\hangindent=6.4em\makebox[6.4em][l]{\textsc{#1}}#2\par}
 \newcolumntype{L}[1]{>{\raggedright\arraybackslash}p{\dimexpr#1\textwidth-2\tabcolsep\relax}}
 """
 

@@ -5,11 +5,11 @@ from typing import Any
 from pyfoodchain.model.core import Model, contents_of, system_of
 from pyfoodchain.model.links import links_of
 from pyfoodchain.reporting.document import Block, Details, Findings, Math, Paragraph, Text, joined
-from pyfoodchain.reporting.notation import MOST_ROWS, Typesetter, equals, name, number, table
+from pyfoodchain.reporting.notation import MOST_ROWS, Typesetter, equals, name, names, number, table
 from pyfoodchain.reporting.study import Study
 
 _VERBS = {"feeding": "is eaten by", "competition": "competes with", "harm": "harms", "benefit": "helps"}
-_MOST_LINKS = 24
+_MOST_LINKS = 70
 
 
 def equations(model: Model) -> Findings:
@@ -21,7 +21,9 @@ def equations(model: Model) -> Findings:
         blocks.append(Paragraph(f"The JSON report has the other {len(model.species) - MOST_ROWS} equations."))
     if exact:
         values = (equals(name(p), setter.inline(v) if len(str(v)) < 16 else number(v, 15)) for p, v in exact.items())
-        blocks.append(Paragraph(["The parameters are ", joined(values), "."]))
+        blocks.append(
+            Paragraph(["The parameters are " if len(exact) > 1 else "The parameter is ", joined(values), "."])
+        )
     if known := [[name(x), f": {model.meanings[x]}"] for x in model.species[:MOST_ROWS] if x in model.meanings]:
         blocks.append(Paragraph(["The variables are ", joined(known, "; "), "."]))
     rows: list[list[Text]] = [[name(p), meaning] for p, meaning in model.meanings.items() if p not in model.species]
@@ -44,8 +46,12 @@ def equations(model: Model) -> Findings:
 def food_web(study: Study) -> Findings:
     links, species = links_of(study.model), study.model.species
     distinct = [k for k in links if k.kind != "competition" or species.index(k.source) < species.index(k.target)]
-    clauses: list[Text] = [[name(k.source), f" {_VERBS[k.kind]} ", name(k.target)] for k in distinct[:_MOST_LINKS]]
-    clauses += [f"and {len(distinct) - _MOST_LINKS} more links"] * (len(distinct) > _MOST_LINKS)
+    targets: dict[tuple[str, str], list[str]] = {}
+    for link in distinct:
+        targets.setdefault((link.source, link.kind), []).append(link.target)
+    clauses: list[Text] = [[name(x), f" {_VERBS[kind]} ", names(others)] for (x, kind), others in targets.items()]
+    if len(distinct) > _MOST_LINKS:
+        clauses = [f"there are {len(distinct)} links, which the JSON report lists"]
     sentence = ["Judged by the signs of their effects on each other: ", joined(clauses, "; "), "."]
     blocks: list[Block] = [Paragraph(sentence if links else "No species was seen to affect another.", "numerical")]
 

@@ -15,7 +15,7 @@ from pyfoodchain.reporting.study import Study
 _SECONDS = 6.0
 _MOST_KINDS = 16
 # In characters as one would type them: what fits into a sentence, and what is shown without being asked for.
-_IN_A_SENTENCE, _UNFOLDED = 70, 360
+_IN_A_SENTENCE, _SMALL_FRACTION, _UNFOLDED = 70, 24, 360
 
 
 def formulas(study: Study) -> Findings:
@@ -84,7 +84,9 @@ def _length(expressions: Iterable[Any], setter: Typesetter) -> int:
 
 def _clause(lead: str, relations: Any, setter: Typesetter) -> list[Block]:
     if _length(relations, setter) <= _IN_A_SENTENCE:
-        return [Paragraph([lead, " ", joined(map(setter.inline, relations), last=" and "), "."])]
+        pieces = list(map(setter.inline, relations))
+        if not any(r"\frac" in piece.latex and len(piece.text) > _SMALL_FRACTION for piece in pieces):
+            return [Paragraph([lead, " ", joined(pieces, last=" and "), "."])]
     return [Paragraph(lead), *map(setter.relation, relations)]
 
 

@@ -30,7 +30,7 @@ def attractors(study: Study) -> Findings:
     caption = [method, joined(box), ", and added others near the boundary. It can miss an attractor with a tiny basin."]
     blocks += table(caption, ["", "attractor", "where", "share of starts (95% interval)"], rows)
     if len(found) > 1 and len(study.model.species) > 1 and study.image_format:
-        blocks += _basin_map(study, found)
+        blocks += _portrait(study, found) + _basin_map(study, found)
     fields = ("share", "share_interval", "start", "family")
     records = [outcome_record(item) | {field: getattr(item, field) for field in fields} for item in found]
     data = {"attractors": records, "samples": found.samples, "box": found.box, "undecided": found.undecided}
@@ -73,10 +73,10 @@ def _cells(item: Attractor) -> list[Text]:
     what: list[Text] = ["neutral " * item.neutral, kind]
     where: Text = ""
     if item.kind == "equilibrium":
-        where = [state_names(item.species), " = ", point(item.state)]
+        where = [state_names(item.model.species), " = ", point(item.state)]
     elif item.kind != "unbounded":
         what += [" of ", names(item.survivors)]
-        spans = zip(item.species, item.minimum, item.maximum, strict=True)
+        spans = zip(item.model.species, item.minimum, item.maximum, strict=True)
         shown = [_between(*span) for span in spans if span[0] in item.survivors and np.isfinite(span[1:]).all()]
         where = joined([*shown[:_MOST_RANGES], *["…"] * (len(shown) > _MOST_RANGES)])
     if item.period:
@@ -87,11 +87,22 @@ def _cells(item: Attractor) -> list[Text]:
     return [[what, " (one of a continuum)" * item.family], where, f"{item.share:.1%} ({low:.1%} to {high:.1%})"]
 
 
+def _portrait(study: Study, found: Attractors) -> list[Block]:
+    def draw(figure: Any) -> None:
+        plot.attractors(found, figure.add_subplot(projection="3d" if len(study.model.species) > 2 else None))
+
+    if not any(item.kind in ("cycle", "torus", "chaos") for item in found):
+        return []
+    return study.figure("The attractors, with their shares of the sampled starts.", draw, 6.4, 4.2)
+
+
 def _basin_map(study: Study, found: Attractors) -> list[Block]:
-    """On the plane through the sample start of the two species in which the attractors differ most."""
-    species, start, (low, high) = study.model.species, study.start, np.array(found.box).T
+    """The plane passes through a start that reaches the second attractor, or it might show only the first."""
+    species, (low, high) = study.model.species, np.array(found.box).T
+    start = np.array([float(f"{value:.2g}") for value in found[1].start])
     places = np.nan_to_num([item.state for item in found]).clip(low, high)
-    pair = sorted(np.argsort(-np.ptp(places, axis=0) / (high - low), kind="stable")[:2])
+    at_stake = [len({x in item.survivors for item in found}) for x in species]
+    pair = sorted(np.argsort(-np.ptp(places, axis=0) / (high - low) - at_stake, kind="stable")[:2])
     side = _SIDE_WITH_CHAOS if found.undecided or any(item.kind in ("chaos", "torus") for item in found) else _SIDE
     axes = {species[k]: low[k] + (high[k] - low[k]) * (np.arange(side) + 0.5) / side for k in pair}
     held = [equals(name(x), number(value)) for x, value in zip(species, start, strict=True) if x not in axes]
@@ -100,4 +111,4 @@ def _basin_map(study: Study, found: Attractors) -> list[Block]:
     def draw(figure: Any) -> None:
         plot.basins(basins(study.model, axes, start, threads=study.threads, progress=False), figure.add_subplot())
 
-    return study.figure(caption, draw, 6.4, 4.4)
+    return study.figure(caption, draw, 7.0, 3.8)

@@ -74,7 +74,7 @@ def _is_telling(states: Floats, found: Outcome) -> bool:
     if found.kind == "equilibrium":
         arrived = np.abs(late - found.state) <= 0.02 * np.ptp(states, axis=0) + 1e-6 * np.abs(found.state)
         return bool(arrived.all() or peaks.max() >= _MANY_PEAKS)
-    lasting = peaks[[x in found.survivors for x in found.species]]
+    lasting = peaks[[x in found.survivors for x in found.model.species]]
     return bool(lasting.min(initial=_FEW_PEAKS) >= _FEW_PEAKS or peaks.max() >= _MANY_PEAKS)
 
 
@@ -110,4 +110,6 @@ def _spectrum(model: Model, start: Floats, found: Outcome, span: float) -> tuple
     ]
     if found.kind == "chaos" and np.isfinite(dimension):
         text.append([" The Kaplan-Yorke dimension is ", number(dimension, 3), "."])
+    if found.neutral or found.kind == "torus":
+        text.append(" Here estimates of zero exponents converge slowly, and can lie several standard errors from zero.")
     return [Paragraph(text, "numerical")], {"exponents": values, "errors": errors, "kaplan_yorke": dimension, "t": end}

@@ -17,6 +17,7 @@ from pyfoodchain.ensemble.regime_maps import regime_table, regimes
 from pyfoodchain.errors import ModelError
 from pyfoodchain.model.core import system_of
 from pyfoodchain.plot.bifurcations import spans_decades
+from pyfoodchain.plot.style import BLUE, GREY, typeset
 from pyfoodchain.reporting.document import Block, Findings, Paragraph, Text
 from pyfoodchain.reporting.notation import estimate, name, number, point, table, worded
 from pyfoodchain.reporting.parts.fates import absent_at, explained, fate
@@ -53,6 +54,9 @@ def ranges(study: Study, parameter: str, interval: Interval) -> Findings:
     caption = f"Outcomes at {_CELLS} values. Each change lies between two rows, and a narrower range can be missed."
     statement = _statement(study, parameter, interval, found)
     blocks: list[Block] = [statement, *table(caption, head[:columns], [row[:columns] for row in rows])]
+    if len(found) > 1:
+        size = 7.0, min(1.1 + 0.35 * result.sizes["label"], 8)
+        blocks += study.figure("Where each regime is found.", lambda f: plot.regimes(result, f.add_subplot()), *size)
     return Findings(blocks, [statement], {"start": start, "ranges": [r._asdict() for r in found]})
 
 
@@ -107,15 +111,27 @@ def orbit_diagram(study: Study, parameter: str, interval: Interval) -> Findings:
     )
     exponents, errors = result["lyapunov"].values, result["lyapunov_error"].values
     text: list[Text] = [f"Runs were made at {_ORBITS} values, from the start ", point(study.start), "."]
-    if np.isfinite(exponents).any():
+    if (exponents > 3 * errors).any():
         k = int(np.nanargmax(exponents))
         text += [" The largest Lyapunov exponent is highest at ", name(parameter), " = ", number(values[k])]
         text += [", where it is ", estimate(exponents[k], errors[k]), "."]
+    elif np.isfinite(exponents).any():
+        text.append(" None has a Lyapunov exponent clearly above zero, so no chaos was seen.")
     caption = "Orbit diagram: the peaks in the long run, or the level if there are none."
 
     def draw(ax: Any, species: str) -> None:
-        plot.orbit_diagram(result, ax, species=species)
+        plot.orbit_diagram(result, ax, species=species, exponent=False)
+
+    def draw_exponent(figure: Any) -> None:
+        ax = figure.add_subplot(xlim=interval, xscale="log" if spans_decades(*interval) else "linear")
+        ax.axhline(0, color=GREY, linewidth=0.6)
+        ax.plot(values, exponents, color=BLUE, linewidth=1)
+        ax.set(xlabel=typeset(parameter), ylabel="largest exponent")
+        if (highest := np.nanmax(exponents - 3 * errors, initial=0)) > 1e-3 * np.nanmax(np.abs(exponents), initial=0):
+            ax.set_ylim(-2 * highest, 1.2 * np.nanmax(exponents))  # or strong contraction would hide the chaos
 
     blocks: list[Block] = [Paragraph(text, "numerical"), *study.panels(caption, draw, height=1.4)]
+    caption = "The largest Lyapunov exponent. It is positive in chaos, and negative at a stable equilibrium."
+    blocks += study.figure(caption, draw_exponent, 7.0, 2.0)
     peaks = {x: [row[np.isfinite(row)] for row in result["peaks"].sel(species=x).values] for x in study.model.species}
     return Findings(blocks, data={"values": values, "peaks": peaks, "lyapunov": exponents, "lyapunov_error": errors})

@@ -60,7 +60,7 @@ def _label(index: int) -> Math:
 
 def _rates(item: Equilibrium) -> list[Text]:
     rates = {x: number(rate) for x, rate in item.invasion_rates.items()}
-    invasions = joined(Math(f"{name(x).latex}\\colon {n.latex}", f"{x}: {n.text}") for x, n in rates.items())
+    invasions = joined(Math(rf"{name(x).latex}{{:}}\;{{{n.latex}}}", f"{x}: {n.text}") for x, n in rates.items())
     return [spectrum(item.eigenvalues) if item.shape else "no Jacobian", invasions]
 
 

@@ -17,6 +17,7 @@ from pyfoodchain.reporting.notation import Typesetter, names, point, rounded, st
 from pyfoodchain.reporting.study import Study
 
 _MOST_DRAWN = 32
+_MOST_UNFOLDED = 10
 
 
 def bounds(study: Study) -> Findings:
@@ -48,7 +49,7 @@ def permanence(study: Study) -> Findings:
     }
     statement = Paragraph(claims[found.holds], _standing(found))
     blocks: list[Block] = [statement, *_certificate(found, Math("P", "P"), "average Lyapunov function")]
-    graph, communities = found.graph, list(map(community_text, found.graph.communities))
+    graph, communities = found.graph, [community_text(c) if c else "no species" for c in found.graph.communities]
     rows: list[list[Text]] = [
         [community, names(invaders) or "none", ", ".join(communities[j] for i, j in graph.edges if i == k)]
         for k, (community, invaders) in enumerate(zip(communities, graph.invaders, strict=True))
@@ -89,7 +90,7 @@ def global_stability(study: Study) -> Findings:
     statement = Paragraph(claims[found.holds], _standing(found))
     blocks: list[Block] = [statement, *_certificate(found, Math("V", "V"), "Lyapunov function")]
     if found.equilibrium.attracting is False:
-        blocks.append(Paragraph("No equilibrium that was found is locally stable, so there is no other candidate."))
+        blocks = [statement, Paragraph("It is not even locally stable, and nor is any other that was found.")]
     data = _record(found, "proved_within_domain", "weights") | {"equilibrium": found.equilibrium.state}
     data["function"] = None if found.function is None else Typesetter(study.model.species).text(found.function)
     data["region"] = {x: (low, high) for x, low, high in found.region} or None
@@ -114,7 +115,8 @@ def _certificate(verdict: Any, symbol: Math | None = None, noun: str = "") -> li
         function = rounded(verdict.function.xreplace(starred))
         blocks += [Paragraph(f"The {noun} is"), Typesetter(species).equation(symbol, function)]
     for title, (head, *rows) in verdict.tables():
-        blocks += table(f"{title}.", *_worded_rows([head, *rows], species))
+        shown = table(f"{title}.", *_worded_rows([head, *rows], species))
+        blocks += shown if len(rows) <= _MOST_UNFOLDED else [Details(title, shown)]
     return blocks
 
 

@@ -36,8 +36,11 @@ def bifurcations(study: Study, parameter: str, interval: Interval) -> Findings:
     blocks: list[Block] = [Paragraph(opening, "numerical")]
     # A note may end by naming a keyword of `bifurcations`, which a report does not have.
     blocks += [Paragraph(worded(re.sub(r" \(\w+=\d+\)", "", note), [parameter]), "undecided") for note in found.notes]
+    caption = ["Bifurcation diagram in ", symbol, ". Cycles are shown by their extremes." if found.cycles else "."]
+    blocks += study.panels(caption, lambda ax, x: draw_diagram(found, ax, species=x))
     blocks += _events("Bifurcations of equilibria.", [e for e in found.events if not e.on_cycle])
-    blocks += [block for event in found.events for block in _threshold(event, setter)]
+    formulas = [block for event in found.events for block in _threshold(event, setter)]
+    blocks += [block for block in formulas if not isinstance(block, Details)]
     on_cycles = [event for event in found.events if event.on_cycle]
     if len(on_cycles) <= _MOST_CYCLE_EVENTS:
         blocks += _events("Bifurcations of cycles.", on_cycles)
@@ -47,8 +50,7 @@ def bifurcations(study: Study, parameter: str, interval: Interval) -> Findings:
         blocks += _events(title, [event for event in on_cycles if event in shortest])
         others = _events("The other bifurcations of cycles.", [event for event in on_cycles if event not in shortest])
         blocks.append(Details("The other bifurcations of cycles", others))
-    caption = ["Bifurcation diagram in ", symbol, ". Cycles are shown by their extremes." if found.cycles else "."]
-    blocks += study.panels(caption, lambda ax, x: draw_diagram(found, ax, species=x))
+    blocks += [block for block in formulas if isinstance(block, Details)]
     if conditions := _conditions(found):
         blocks.append(Details("Conditions at the bifurcations", conditions))
     data = {

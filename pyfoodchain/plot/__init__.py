@@ -1,9 +1,9 @@
 """Figures. Each function takes a result and an optional ``ax``, and returns the axes."""
 
 from pyfoodchain.plot.attractor_portraits import attractors
-from pyfoodchain.plot.certificates import invasion_graph
 from pyfoodchain.plot.bifurcation_curves import bifurcation_curves
 from pyfoodchain.plot.bifurcations import bifurcations
+from pyfoodchain.plot.certificates import invasion_graph
 from pyfoodchain.plot.chaos import lyapunov, orbit_diagram, poincare_section, power_spectrum, return_map
 from pyfoodchain.plot.food_web import food_web
 from pyfoodchain.plot.phase_plane import phase_plane

@@ -146,7 +146,7 @@ def _starts(saved: xr.Dataset, settings: Settings) -> Settings:
     start = settings["start"]
     if np.ndim(start) == 2 and "start" in saved.coords:
         return {"start": np.array(start)[saved["start"].values]}
-    if start is None and "start_state" in saved.coords:
+    if start is None:  # there were too many for an attribute
         return {"start": saved["start_state"].transpose(..., "species").values}
     return {}
 
@@ -184,6 +184,14 @@ def _sweep(saved: xr.Dataset, settings: Settings) -> Settings:
     return _simulation(saved, settings) | {"grid": _grid(saved, settings)}
 
 
+def _basins(saved: xr.Dataset, settings: Settings) -> Settings:
+    return {"axes": _grid(saved, settings)}
+
+
+def _orbits(saved: xr.Dataset, settings: Settings) -> Settings:
+    return _starts(saved, settings) | {"values": saved[settings["name"]].values}
+
+
 def _diagram(saved: xr.Dataset, _: Settings) -> Settings:
     interval = tuple(map(float, saved.attrs["interval"]))
     return {"name": saved.attrs["parameter"], "interval": interval, "cycles": "orbit" in saved.dims}
@@ -197,6 +205,9 @@ _READERS: dict[str, Callable[[xr.Dataset, Settings], Settings]] = {
     "simulate": _simulation,
     "lyapunov": _starts,
     "sweep": _sweep,
+    "regimes": _sweep,
+    "basins": _basins,
+    "orbit_diagram": _orbits,
     "predictability": lambda *_: {},
     "local_sensitivity": lambda *_: {},
     "bifurcations": _diagram,

@@ -19,6 +19,9 @@ CALLS = {
     "sample": lambda: fc.sweep(MODEL, fc.sample(RANGES, 4, seed=3).assign(site="a"), t=5, max_steps=999),
     "prcc": lambda: fc.prcc(fc.sweep(MODEL, fc.sample(RANGES, 12, seed=3), t=5), confidence=0.5),
     "sobol": lambda: fc.sobol_indices(fc.sweep(MODEL, fc.sample(RANGES, 8, design="saltelli"), t=5)),
+    "regimes": lambda: fc.regimes(MODEL, {"K": [0.3, 2]}, samples=1, seed=4),
+    "basins": lambda: fc.basins(MODEL, {"y": [0, 1]}),
+    "orbits": lambda: fc.orbit_diagram(MODEL, "K", [1, 2], t=20, follow="up", max_peaks=2),
     "local": lambda: fc.local_sensitivity(MODEL, [2, 0]),
 }
 

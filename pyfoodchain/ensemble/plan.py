@@ -208,6 +208,9 @@ class Plan:
         for job in jobs:
             result = job(parameters, starts, threads, share) | result
             status = np.where(status == Status.SUCCESS, result.pop("status"), status)
+        if len(jobs) > 1:  # a run that failed in one job has failed; an outcome may say why
+            for name in variables_of(tuple(set(self.measures) - {"trajectory", "outcome"})).keys() - {"status"}:
+                result[name][status != Status.SUCCESS] = np.nan
         return {name: status if name == "status" else result[name] for name in self.variables}
 
     def _batch(self, parameters: Floats, starts: Floats, **job: Any) -> Batch:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from pyfoodchain.errors import ModelError
 from pyfoodchain.plot.selection import chosen_species, variable_of
 from pyfoodchain.plot.style import BLACK, axes, plain, series_style, typeset
+from pyfoodchain.plot.sweeps import swept_label
 
 _WORDS = {
     "prcc": "partial rank correlation",
@@ -60,7 +61,7 @@ def sensitivity(
 def _curves(result: xr.Dataset, index: str, ax: Axes) -> None:
     for k, name in enumerate(result["parameter"].values):
         part, style = result.isel(parameter=k), series_style(k)
-        ax.plot(part["time"], part[index], label=typeset(name), **style)
+        ax.plot(part["time"], part[index], label=swept_label(result, name), **style)
         ends = part[f"{index}_low"], part[f"{index}_high"]
         ax.fill_between(part["time"], *ends, color=style["color"], alpha=0.2, linewidth=0)
     ax.axhline(0, color=BLACK, linewidth=0.6)
@@ -86,7 +87,7 @@ def _bars(result: xr.Dataset, index: str, series: str | None, ax: Axes) -> None:
         middles = rows - 0.4 + (k + 0.5) * height
         ax.barh(middles, np.nan_to_num(values), height, color=series_style(k)["color"], **options)
     ax.axvline(0, color=BLACK, linewidth=0.6)
-    ax.set_yticks(rows, [typeset(name) for name in result["parameter"].values])
+    ax.set_yticks(rows, [swept_label(result, name) for name in result["parameter"].values])
     ax.set_ylim(len(rows) - 0.4, -0.6)
     if len(order) > _MOST_BARS:
         ax.set_ylabel(f"the {_MOST_BARS} strongest of {len(order)}")

@@ -36,7 +36,7 @@ def sweep(
     """
     dims = _grid_dims(result)
     measure = measure or _first_measure(result)
-    labels = {str(name): _axis_label(result, str(name)) for name in (*result.coords, *dims)}
+    labels = {str(name): swept_label(result, str(name)) for name in (*result.coords, *dims)}
     values = variable_of(result, measure, "sweep").squeeze([dim for dim in result["status"].dims if dim not in dims])
     if "species" in values.dims:
         values = values.sel(species=chosen_species(result, species))
@@ -55,9 +55,9 @@ def _first_measure(result: xr.Dataset) -> str:
     return str(next(name for name in (*asked, *result.data_vars) if name in result.data_vars))
 
 
-def _axis_label(result: xr.Dataset, name: str) -> str:
-    is_start = "species" in result.coords and name in np.atleast_1d(result["species"].values).tolist()
-    return typeset(name) + "(0)" * is_start
+def swept_label(result: xr.Dataset, name: str) -> str:
+    """A swept species stands for its start."""
+    return typeset(name) + "(0)" * (name in json.loads(result.attrs.get("equations", "{}")))
 
 
 def _meanings(values: xr.DataArray) -> list[str]:
@@ -100,6 +100,7 @@ def _lines(values: xr.DataArray, dim: str, labels: dict[str, str], ax: Axes) -> 
     ax.set(xlabel=labels[along], ylabel=_words(values), xscale=_scale(positions))
     if meanings := _meanings(values):
         ax.set_yticks(range(len(meanings)), meanings)
+        ax.set_ylim(-0.5, len(meanings) - 0.5)
     if series:
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return ax

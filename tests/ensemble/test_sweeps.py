@@ -123,6 +123,13 @@ def test_failed_runs_hold_nan_and_give_one_warning():
     assert result.maximum.isnull().values.ravel().tolist() == [False, True] * 2
 
 
+def test_a_run_that_fails_for_one_measure_has_no_value_for_another():
+    options = {"grid": {"d": [1e3]}, "start": [2, 0], "t": 100, "max_steps": 200, "method": "nonstiff"}
+    assert not fc.sweep(LOGISTIC, **options).status.any()  # at rest, only the tangents need small steps
+    with pytest.warns(fc.FailedRunsWarning, match="step limit"):
+        assert fc.sweep(LOGISTIC, measures=["final", "lyapunov"], **options).final.isnull().all()
+
+
 def test_an_undefined_field_and_the_step_limit_have_their_own_status():
     model = fc.Model({"x": "sqrt(a) + cos(w*t)"}, {"a": 1, "w": 1}, start=[0])
     with pytest.warns(fc.FailedRunsWarning, match="1 met a singular or undefined field, 1 hit the step limit"):

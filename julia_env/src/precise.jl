@@ -15,6 +15,7 @@ Base.@kwdef mutable struct PreciseRun
     tolerance::BigFloat
     columns::Int
     step::BigFloat
+    longest_step::BigFloat
     t::BigFloat = BigFloat(0)
     steps::Int = 0
 end
@@ -35,12 +36,14 @@ end
 numbers(text) = BigFloat[parse(BigFloat, word) for word in split(text)]
 
 function precise_results(model::Module, parameters, start, times, bits, columns, max_steps)
+    span = times[length(times)]
     run = PreciseRun(;
         field! = model.field!, boundaries! = model.boundaries!,
         denominator_count = model.DENOMINATOR_COUNT, boundary_count = model.BOUNDARY_COUNT,
         is_population = model.IS_POPULATION, can_vanish = model.CAN_VANISH,
         p = parameters, u = start, largest = map(abs, start),
-        tolerance = BigFloat(2)^(-bits), columns = columns, step = times[length(times)] / 10^6,
+        tolerance = BigFloat(2)^(-bits), columns = columns, step = span / 10^6,
+        longest_step = longest_step(equations_of(model), map(Float64, parameters), Float64(span)),
     )
     trajectory = fill(NaN, 1, length(times), length(start))
     status = SUCCESS
@@ -95,7 +98,8 @@ function advance_precisely!(run::PreciseRun, stop, max_steps)
     )
     integrator = init(
         problem, method;
-        dt = min(run.step, stop - run.t), abstol = fill(run.tolerance, length(run.u)), reltol = run.tolerance,
+        dt = min(run.step, stop - run.t), dtmax = run.longest_step,
+        abstol = fill(run.tolerance, length(run.u)), reltol = run.tolerance,
         internalnorm = error_norm, maxiters = typemax(Int), verbose = quiet(),
         save_everystep = false, save_start = false, save_end = false, dense = false,
     )

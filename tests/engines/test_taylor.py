@@ -9,6 +9,7 @@ import sympy as sp
 from flint import ctx
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import i0e
 
 import pyfoodchain as fc
 from pyfoodchain.engines.interface import PreciseRun, Status
@@ -64,6 +65,18 @@ def test_closed_forms_to_33_digits(field, start, end, exact):
 def test_error_follows_the_precision(bits, rate):
     result = run({"x": "w*y", "y": "-w*x"}, [0, 1], [f"2*pi/({rate})"], bits, {"w": rate})
     assert abs(result["trajectory"][0, 0, 0]) < 2.0 ** (8 - bits)
+
+
+@pytest.mark.parametrize(
+    ("field", "area"),
+    [
+        ("exp(-10^6*(t - 2.345)^2)", math.sqrt(math.pi) / 1000),
+        ("exp(-3000*cos(pi*t)^2)", 4 * i0e(1500)),
+        ("tanh(10^5*(t - 2.345)) - tanh(10^5*(t - 2.346))", 2 / 1000),
+    ],
+)
+def test_narrow_pulses_are_not_stepped_over(field, area):
+    assert run({"x": field}, [1], [4], 64)["trajectory"][0, 0, 0] == pytest.approx(1 + area, rel=1e-14)
 
 
 def test_a_rare_population_keeps_its_digits_and_returns():

@@ -90,7 +90,7 @@ def extremes_averages_and_peaks(engine: Engine) -> None:
         integrals = np.array([math.cos(2) - math.cos(30), math.sin(30) - math.sin(2)])
         assert_allclose(result["average"], integrals / 28, atol=1e-7)
         assert_allclose(result["peaks"], 1, rtol=1e-6)
-        assert_allclose(result["peak_time"] / np.pi, [[4.5, 6.5, 8.5], [4, 6, 8]], atol=1e-5)
+        assert_allclose(result["peak_time"] / np.pi, [[4.5, 6.5, 8.5], [4.0, 6.0, 8.0]], atol=1e-5)
         assert_array_equal(result["peak_count"], [4, 4])
     settling = solved(engine, LOGISTIC, [0.1], 500, *MEASURES, max_peaks=3)
     assert_array_equal([*settling["peak_count"], *settling["peaks"][0]], [0, np.nan, np.nan, np.nan])

@@ -84,7 +84,7 @@ def pools_keep_their_digits(engine: Engine) -> None:
 @check
 def failed_runs_leave_the_others_alone(engine: Engine) -> None:
     for method in METHODS:
-        result = engine.integrate(batch_of({"x": "x^2"}, [[1], [0.1]], 2, "maximum", times=[0.5, 2], method=method))
+        result = engine.integrate(batch_of({"x": "x^2"}, [[1.0], [0.1]], 2, "maximum", times=[0.5, 2], method=method))
         assert_array_equal(result["status"], [Status.BLOW_UP, Status.SUCCESS])
         assert_allclose(result["reached"], [1, 2], rtol=1e-5)
         assert_allclose(result["trajectory"][..., 0], [[2, np.nan], [2 / 19, 1 / 8]], rtol=1e-6)

@@ -24,8 +24,14 @@ def extended_precision(engine: Engine) -> None:
     model = Model({**OSCILLATOR, "d": "-r/(2*pi)/3", "k": "abs(y) - 2/pi"}, {"r": 0.3})
     result = engine.integrate_precisely(precise_run_of(model, [0, 1, 0.1, 0], [0, 1, "2*pi"], 128))
     assert_array_equal(result["status"], [Status.SUCCESS])
-    assert_allclose(result["trajectory"][0, :2, :2], [[0, 1], [math.sin(1), math.cos(1)]], rtol=1e-15)
+    assert_allclose(result["trajectory"][0, :2, :2], [[0.0, 1.0], [math.sin(1), math.cos(1)]], rtol=1e-15)
     assert_allclose(result["trajectory"][0, 2], [0, 1, 0, 0], rtol=0, atol=1e-33)
+
+
+@check
+def extended_precision_misses_no_pulse(engine: Engine) -> None:
+    result = engine.integrate_precisely(precise_run_of({"x": "exp(-(t - 700)^2)"}, [1], [1000], 64))
+    assert_allclose(result["trajectory"], 1 + math.sqrt(math.pi), rtol=1e-15)
 
 
 @check

@@ -6,6 +6,7 @@ from itertools import combinations
 
 import sympy as sp
 
+from pyfoodchain.engines.forcing import fastest_forcing
 from pyfoodchain.model.growth_form import vanishing_order
 from pyfoodchain.model.julia_code import PRELUDE, julia_function, real_jacobian
 from pyfoodchain.model.system import TIME, System
@@ -30,7 +31,7 @@ def model_source(system: System) -> str:
         "rates!": rates,
         "slopes!": real_jacobian(rates, system.state),
         "drift!": list(real_jacobian(rates, [TIME])),
-        "frequency!": [_fastest_forcing(system)],
+        "frequency!": [fastest_forcing(system)],
         "denominators!": system.denominators,
         "boundaries!": boundaries,
     }
@@ -40,12 +41,6 @@ def model_source(system: System) -> str:
 def decimals(values: Iterable[sp.Expr], bits: int) -> str:
     """Exact constants as text, with more digits than julia_env works to in a run of `bits` bits."""
     return " ".join(sp.sstr(value.evalf(bits // 2 + 30), full_prec=False) for value in values)
-
-
-def _fastest_forcing(system: System) -> sp.Expr:
-    """The highest constant frequency of a sine or cosine of time; 0 if there is none."""
-    paces = [wave.args[0].diff(TIME) for wave in sp.Tuple(*system.field).atoms(sp.sin, sp.cos)]
-    return sp.Max(0, *(abs(pace) for pace in paces if not pace.has(TIME, *system.state)))
 
 
 def _kinks(system: System) -> list[sp.Expr]:

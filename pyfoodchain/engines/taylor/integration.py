@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 from flint import arb, arb_poly, ctx
 
+from pyfoodchain.engines.forcing import fastest_forcing
 from pyfoodchain.engines.interface import RARE, Arrays, PreciseRun, Status
 from pyfoodchain.engines.taylor.series import ZERO, Expansion, constant
 from pyfoodchain.engines.taylor.steps import accurate_length, first_kink
@@ -66,6 +67,10 @@ class _Solver:
         self.order = max(20, math.ceil(run.bits * math.log(2) / 2) + _DEFECT_BITS // 2)
         self.tolerance = arb(2) ** -run.bits
         self.times = [constant(time, {}).mid() for time in run.times]
+        self.longest = self.times[-1]
+        if not run.system.autonomous:
+            frequency = constant(fastest_forcing(run.system), self.values).mid()
+            self.longest = (0.5 / frequency if frequency * self.longest > 50 else self.longest / 100).mid()
         self.t = self.previous_t = ZERO
         self.point = [constant(value, {}).mid() for value in run.start]
         self.largest = [abs(x) for x in self.point]
@@ -109,7 +114,7 @@ class _Solver:
         followed = [*expansion.state, *expansion.gaps]
         if all(series[-1].is_finite() for series in followed):
             polynomials = [arb_poly([c.mid() for c in series]) for series in expansion.state]
-            length = min(remaining, accurate_length(followed, self.bits) or remaining)
+            length = min(remaining, self.longest, accurate_length(followed, self.bits) or remaining)
             kink = min([length, *(first_kink(gap, length, self.bits) for gap in expansion.gaps)])
             # The field is continuous, so passing a kink by d costs d², and puts the next step clearly on its far side.
             overshoot = max(length * self.tolerance ** arb(0.75), 2 * least).mid() if kink < length else ZERO

@@ -8,7 +8,7 @@ from functools import reduce
 from operator import mul
 
 import sympy as sp
-from flint import arb
+from flint import arb, ctx
 
 from pyfoodchain.errors import ModelError
 from pyfoodchain.model.cancellation import without_cancellation
@@ -33,7 +33,8 @@ def leading_sign(series: Sequence[arb]) -> int:
 class Expansion:
     """The series of one field. Make it and use it at the working precision.
 
-    `gaps` are the series that change sign at a kink of abs, min or max.
+    `gaps` are the series that change sign at a kink of abs, min or max, or where an exp or tanh leaves a stretch
+    so flat that its series gives no warning.
     """
 
     def __init__(
@@ -158,9 +159,12 @@ class Expansion:
             ratio = self._quotient(slope, inner)
             return self._add(lambda k: ratio[k] / k if k else getattr(a[0], name)())
         if name in ("exp", "expm1"):
+            negligible = -ctx.prec * arb.const_log2()
+            self.gaps.append(self._add(lambda k: a[k] if k else a[0] - negligible))
             derivative = primitive(arb.exp)
             return derivative if name == "exp" else self._add(lambda k: derivative[k] if k else a[0].expm1())
         if name == "tanh":
+            self.gaps.append(a)
             tanh = primitive(arb.tanh)
             derivative = self._add(lambda k: -_convolution(tanh, tanh) if k else a[0].sech() ** 2)
             return tanh

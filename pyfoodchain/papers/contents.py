@@ -118,8 +118,7 @@ class Paper:
     tables: tuple[Table, ...]
 
     def __repr__(self) -> str:
-        counts = f"claims: {len(self.claims)}, figures: {len(self.figures)}, tables: {len(self.tables)}"
-        lines = [f"{self.name} ({counts})", self.model.citation, self.assumed and f"Assumed: {self.assumed}"]
+        lines = [self.name, self.model.citation, self.assumed and f"Assumed: {self.assumed}"]
         return "\n".join(filter(None, lines))
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from pyfoodchain.errors import FailedRunsWarning
 from pyfoodchain.model.core import Model
 from pyfoodchain.papers.contents import Claim, Limit
 from pyfoodchain.papers.quantities import Points, equilibria_of
+
+_TRACE = 1e-9
 
 
 class Ending(NamedTuple):
@@ -56,11 +59,14 @@ def endings(model: Model, starts: Floats, grid: Mapping[str, Sequence[float]] | 
     found = {name: part.values if grid else part.values[None] for name, part in result.data_vars.items()}
 
     def ending(index: tuple[int, int]) -> Ending:
-        reason = found["outcome_reason"][index]
+        reason, state, alive = (found[name][index] for name in ("outcome_reason", "outcome_state", "survivors"))
+        if reason == Reason.NEUTRAL_EQUILIBRIUM:  # Newton's method stops short of a double root on the boundary
+            alive = abs(state) > _TRACE * abs(state).max()
+            state = np.where(alive, state, 0)
         return Ending(
             "pole" if reason == Reason.SINGULAR_FIELD else KINDS[found["outcome"][index]],
-            tuple(name for name, alive in zip(model.species, found["survivors"][index], strict=True) if alive),
-            found["outcome_state"][index],
+            tuple(compress(model.species, alive)),
+            state,
             bool(reason in (Reason.NEUTRAL_EQUILIBRIUM, Reason.NEUTRAL_CYCLE)),
             tuple(found["outcome_peaks"][index]),
             found["period"][index],

@@ -43,7 +43,11 @@ def draw(paper: Paper | FilePath, where: str) -> "Figure":
             rows, columns, k + 1, projection="3d" if (kind, len(species)) == ("portrait", 3) else None
         )
         note = _show(ax, panel, kind, species, result)
-        ax.set_title(plain(f"({ascii_lowercase[k]}) {panel.setting}{note}"), loc="left", fontsize="medium")
+        ax.set_title(
+            plain(f"({ascii_lowercase[k]}) {'; '.join(filter(None, (panel.setting, note)))}"),
+            loc="left",
+            fontsize="medium",
+        )
     return figure
 
 
@@ -54,7 +58,8 @@ def _results(panel: Panel) -> list[tuple[tuple[str, ...], xr.Dataset]]:
         for is_orbit in {view[0] == "orbit" for view in panel.views}:
             if is_orbit:
                 values = np.linspace(*panel.over, _ORBIT_VALUES)
-                found[True] = orbit_diagram(panel.model, panel.vary, values, panel.starts, progress=False)
+                starts = panel.starts[0] if len(panel.starts) == 1 else panel.starts
+                found[True] = orbit_diagram(panel.model, panel.vary, values, starts, progress=False)
             else:
                 found[False] = simulate(panel.model, panel.starts, panel.t, transient=panel.transient)
     return [(view, found[view[0] == "orbit"]) for view in panel.views]
@@ -62,14 +67,14 @@ def _results(panel: Panel) -> list[tuple[tuple[str, ...], xr.Dataset]]:
 
 def _show(ax: Any, panel: Panel, kind: str, species: list[str], result: xr.Dataset) -> str:
     """Draws one view, and returns what its title must add."""
-    from pyfoodchain import plot
+    from pyfoodchain.plot import chaos, trajectories
     from pyfoodchain.plot.style import series_style
 
     failed = result["status"] != 0
     if kind == "orbit":
-        plot.orbit_diagram(result, ax, species=species[0])
+        chaos.orbit_diagram(result, ax, species=species[0], exponent=False, log=panel.log).set_xlim(panel.over)
     elif kind == "series":
-        plot.time_series(result, ax, species=species, log=panel.log)
+        trajectories.time_series(result, ax, species=species, log=panel.log)
         if len(species) == 1:  # colour tells starts apart where there are no species to tell apart
             for k, line in enumerate(ax.lines):
                 line.set(**series_style(k))
@@ -78,5 +83,8 @@ def _show(ax: Any, panel: Panel, kind: str, species: list[str], result: xr.Datas
     else:
         # A run that blows up would squeeze all the others into one corner.
         shown = result["state"].where(~failed | (abs(result["state"]) < _RUNAWAY * abs(panel.starts).max()))
-        plot.phase_portrait(result.assign(state=shown), ax, species=species)
-    return f"; {int(failed.sum())} of {failed.size} runs end early" * bool(failed.any())
+        trajectories.phase_portrait(result.assign(state=shown), ax, species=species)
+        if len(species) == 3:  # from the origin's corner, where food-chain cycles are seldom seen edge-on
+            ax.view_init(elev=25, azim=-130)
+            ax.locator_params(nbins=4)
+    return f"{int(failed.sum())} of {failed.size} runs end early" * bool(failed.any())

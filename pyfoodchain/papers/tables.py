@@ -10,7 +10,7 @@ from pyfoodchain.papers.reading import read
 
 
 def table(paper: Paper | FilePath, where: str) -> pd.DataFrame:
-    """The table that the paper calls `where`, such as "Table 2": its parameters, or its claims beside computed values."""
+    """The table that the paper calls `where`, such as "Table 2": its parameters, or its claims, checked."""
     paper = read(paper)
     shows = dict(paper.tables)
     if where not in list(shows):

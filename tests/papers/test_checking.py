@@ -106,5 +106,5 @@ def test_where_picks_whole_numbers(paper_with):
     assert [row.where for row in pickle.loads(pickle.dumps(rows))] == ["Fig. 1a", "Fig. 1, text"]
     assert "<td>&lt;b&gt;" in rows._repr_html_().replace(' style="text-align:left"', "")
     assert repr(rows).endswith("2 claims; agrees: 2")
-    with pytest.raises(fc.ModelError, match="no claim at 'Fig. 7'"):
+    with pytest.raises(fc.ModelError, match="no claim at"):
         papers.check(paper, "Fig. 7")

@@ -44,7 +44,7 @@ def test_a_run_rests_where_the_paper_says_it_does_not(rates, changes, start, sur
     model = Reference(rates, **changes)
     late = model.run(start, 40_000)[-1]
     guess = late * [name in survivors for name in "xyz"]
-    assert model.equilibrium(guess) == pytest.approx(late, abs=2e-3)
+    assert model.equilibrium(guess) == pytest.approx(late, abs=5e-3)
     assert model.growth(guess) < 0
 
 

@@ -120,6 +120,10 @@ class Outcome:
         return type(self), tuple(vars(self).values())
 
     @property
+    def species(self) -> tuple[str, ...]:
+        return self.model.species
+
+    @property
     def regime(self) -> str:
         """The kind and the survivors in words, such as "cycle of x, y"."""
         return regime_words(self.kind, self.survivors)

@@ -1,5 +1,7 @@
 """Confirming chaos or a torus, for runs that have long kept their range without coming to rest or closing."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyfoodchain.dynamics.growth import Flags
@@ -13,6 +15,7 @@ _PATIENCE = 1 / 30
 _FEWEST_PEAKS = 100
 _FEWEST_TORUS_PEAKS = 1000
 _SAMPLES = 17
+_EXPONENT_RTOL = 1e-7  # far below the sampling error of an exponent
 
 
 def settle_wandering(lab: Lab, runs: Table) -> None:
@@ -42,7 +45,7 @@ def _stretch(lab: Lab, runs: Table, count: int) -> Arrays:
         exponents=count,
         relative_tangents=runs.living & lab.system.is_population,
     )
-    seen = lab.run(batch)
+    seen = lab.run(replace(batch, rtol=max(batch.rtol, min(100 * batch.rtol, _EXPONENT_RTOL))))
     length = (times[:, -1] - times[:, 1])[:, None]
     return seen | estimate_exponents(seen["stretch"] * STRETCH_BLOCKS / length[:, None], count) | {"length": length}
 

@@ -103,7 +103,7 @@ def first_runs(lab: Lab, parameters: Floats, starts: Floats) -> Table:
 
 
 def clock(runs: Table) -> Floats:
-    """The time at which to go on. Windows last whole forcing periods, so as a rule that is 0, and no digits are lost."""
+    """The time at which to go on. Windows last whole forcing periods, so as a rule it is 0, which keeps digits."""
     return np.where(np.isnan(runs.forcing), runs.time, 0.0)
 
 

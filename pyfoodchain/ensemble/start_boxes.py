@@ -86,7 +86,7 @@ def revived(system: System, states: Floats, sizes: Floats, allowed: Flags) -> Fl
 def resting_starts(
     system: System, parameters: Floats, box: Floats, count: int, rng: np.random.Generator
 ) -> tuple[Any, Floats]:
-    """Starts beside the stable equilibria that Newton's method finds, however small their basins, and whose they are."""
+    """Starts beside the stable equilibria that Newton's method finds, each with its row of `parameters`."""
     size, growth, population = box.shape[2], growth_of(system), system.is_population
     owner = np.repeat(np.arange(len(box)), count if system.autonomous else 0)
     point = edge_starts(box, count, rng).reshape(-1, size)[: len(owner)]

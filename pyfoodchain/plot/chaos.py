@@ -94,7 +94,7 @@ def lyapunov(result: xr.Dataset, ax: Axes | None = None, *, exponents: int | Non
 
 
 def poincare_section(result: xr.Dataset, ax: Axes | None = None, *, species: Sequence[str] | None = None) -> Axes:
-    """The crossings in two species: by default the first two that are not fixed by the plane. One is shown over time."""
+    """The crossings in two species, by default the first that the plane leaves free; or in one, over time."""
     state = variable_of(result, "state", "poincare_section")
     if "crossing" not in state.dims:
         raise ModelError("This figure needs the Dataset that poincare_section returns.")

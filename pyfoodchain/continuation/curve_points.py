@@ -104,11 +104,10 @@ class FollowedCurve:
         critical, others[self.own] = split_critical(others[self.own], 1 + oscillatory)
         frequency, lyapunov, share = np.sqrt(max(critical.prod().real, 0.0)), np.nan, np.nan
         if oscillatory and frequency > 0 and np.isfinite((jet := derivatives(self.field, point)).first).all():
-            lyapunov, size = first_lyapunov(
-                restricted(jet, self.face.rows) if self.equations.within else jet, frequency
-            )
+            kept = self.face.rows if self.equations.within else np.arange(self.field.size)
+            lyapunov, size = first_lyapunov(restricted(jet, kept), frequency, np.hypot(point, self.face.scale)[kept])
             # The coefficient has a pole, and changes sign, where another eigenvalue passes through zero.
-            share = lyapunov / size * np.sign(others[self.own].prod().real) if size else 0.0
+            share = lyapunov / size * np.sign(others[self.own].prod().real)
         m = len(self.face.rows)
         tests = [*(tangent[m : m + 2] if self.kind == "saddle-node" else (np.nan, np.nan)), share]
         errors = [_NOISE] * _FIRST_BLOCK

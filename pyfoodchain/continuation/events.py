@@ -118,7 +118,7 @@ def classify(branch: Followed, point: Floats, zeros: list[Zero], typical: Floats
             details |= {"frequency": frequency, "period": 2 * np.pi / frequency}
         return make_event(field, point, "", description, reason, **details)
     if pairs.any():
-        return _hopf(field, point, jet, float(eigenvalues.imag[pairs][0]), crosses, scale[-1], where, details)
+        return _hopf(field, point, jet, float(eigenvalues.imag[pairs][0]), crosses, scale, where, details)
     return _zero_eigenvalue(field, point, jet, outside, crosses, scale, where, details)
 
 
@@ -133,18 +133,17 @@ def _too_many(zeros: int, pairs: int) -> str:
 
 
 def _hopf(
-    field: Field, point: Floats, jet: Jet, frequency: float, crosses: bool, step: float, where: str, details: Any
+    field: Field, point: Floats, jet: Jet, frequency: float, crosses: bool, scale: Floats, where: str, details: Any
 ) -> Event:
-    coefficient, size = first_lyapunov(jet, frequency)
+    coefficient, size = first_lyapunov(jet, frequency, scale[:-1])
     speed, terms = hopf_transversality(jet, frequency)
     details |= {"frequency": frequency, "transversality": speed, "first_lyapunov": coefficient}
     details["period"] = 2 * np.pi / frequency
-    if not crosses or abs(speed) <= 1e-9 * terms or abs(speed) * step < 1e-13 * frequency:
+    if not crosses or abs(speed) <= 1e-9 * terms or abs(speed) * scale[-1] < 1e-13 * frequency:
         description = f"a pair of eigenvalues of {where} touches the imaginary axis"
         return make_event(field, point, "", description, "transversality fails", **details)
-    others_decay = (details["eigenvalues"].real[2:3] < 0).all() and abs(
-        details["eigenvalues"][0].real
-    ) < 1e-6 * frequency
+    growth = details["eigenvalues"].real
+    others_decay = (growth[2:3] < 0).all() and abs(growth[0]) < 1e-6 * frequency
     description = f"{where} {'loses stability' if others_decay else 'gains an unstable oscillation'}"
     description += f" {moving(field, speed > 0)}"
     if not abs(coefficient) > CANCELLED * size:

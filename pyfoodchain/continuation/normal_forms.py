@@ -101,10 +101,11 @@ def sotomayor(jet: Jet, scale: Floats, lead: int | None) -> tuple[Sotomayor, str
     return quantities, "degenerate", "the quadratic and cubic coefficients both vanish, as on a line of equilibria"
 
 
-def first_lyapunov(jet: Jet, frequency: float) -> tuple[float, float]:
+def first_lyapunov(jet: Jet, frequency: float, scale: Floats) -> tuple[float, float]:
     """The first Lyapunov coefficient, for an eigenvector of unit length, and the size of the terms in it.
 
     It is Re c₁/ω, where z' = iωz + c₁ z|z|² is the normal form and the state moves by zq + conj(zq).
+    `scale` holds a typical size for each variable.
     """
     n = len(jet.value)
     jacobian, second, third = jet.first[:, :n], jet.second[:, :n, :n], jet.third[:, :n, :n, :n]
@@ -114,7 +115,8 @@ def first_lyapunov(jet: Jet, frequency: float) -> tuple[float, float]:
     terms = np.array(
         [p @ form(third, q, q, q.conj()), 2 * p @ form(second, q, mean), p @ form(second, q.conj(), overtone)]
     )
-    size = np.abs(terms.real).sum() + 1e-4 * np.abs(terms).sum()
+    # The terms may all vanish together, so the size of a coefficient that matters on the typical scale is added.
+    size = np.abs(terms.real).sum() + 1e-4 * np.abs(terms).sum() + 1e-3 * frequency * (np.abs(q) / scale).max() ** 2
     return float(terms.sum().real / (2 * frequency)), float(size / (2 * frequency))
 
 

@@ -52,15 +52,16 @@ def run(arguments: argparse.Namespace) -> int:
     progress, aside = False if arguments.quiet else None, sys.stderr if arguments.json else sys.stdout
     everything: list[papers.Row] = []
     for paper in chosen:
-        items = [item for item in (*paper.figures, *paper.tables) if is_part_of(item.where, arguments.where)]
-        only_items = items and not any(is_part_of(claim.where, arguments.where) for claim in paper.claims)
-        rows = papers.Rows(()) if only_items else papers.check(paper, arguments.where, progress=progress)
+        places = [figure.where for figure in paper.figures] + [table.where for table in paper.tables]
+        places = [where for where in places if is_part_of(where, arguments.where)]
+        no_claims = places and not any(is_part_of(claim.where, arguments.where) for claim in paper.claims)
+        rows = papers.Rows(()) if no_claims else papers.check(paper, arguments.where, progress=progress)
         everything += rows
         print("\n".join(textwrap.fill(line, 118) for line in repr(paper).splitlines()), file=aside)
         print(rows.summary if arguments.json else f"\n{rows!r}", file=aside)
         if out is not None:
             folder = out / _file_name(paper.name)
-            _write(paper, rows, arguments.where, [item.where for item in items], folder, progress)
+            _write(paper, rows, arguments.where, places, folder, progress)
             print(f"wrote {folder}", file=aside)
         print(file=aside)
     if arguments.json:

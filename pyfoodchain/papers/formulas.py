@@ -53,7 +53,7 @@ class Relation(NamedTuple):
         """Sides that differ by no more than rounding error count as equal."""
         values = [evaluate(side, lookup) for side in self.sides]
         sizes = [sum(abs(evaluate(term, lookup)) for term in sp.Add.make_args(side)) for side in self.sides]
-        result = np.True_
+        result: Any = np.True_
         for k, sign in enumerate(self.signs):
             gap = values[k] - values[k + 1]
             order = np.where(abs(gap) <= _TIE * (sizes[k] + sizes[k + 1]), 0, np.sign(gap))

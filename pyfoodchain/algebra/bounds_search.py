@@ -102,7 +102,7 @@ class Search:
         """Find the weighted sum that bounds one variable most tightly."""
         field = self.field
         points = field.samples(self.box, 250 * field.size)
-        changes = field.at(points)
+        changes, tried = field.at(points), set()
         for caution in (1e-3, 0.0):
             proposals = []
             for rate in self._rates():
@@ -116,8 +116,10 @@ class Search:
             for level, rate, weights in sorted(proposals, key=lambda proposal: proposal[0])[:3]:
                 for tolerance in (5e-3, 1e-7):
                     exact = [simple_fraction(weight, tolerance) for weight in weights]
-                    if self.budget.left > 0 and self._prove_sum(exact, rate, level * field.scales[k]):
-                        return True
+                    if self.budget.left > 0 and (attempt := (rate, *exact)) not in tried:
+                        tried.add(attempt)
+                        if self._prove_sum(exact, rate, level * field.scales[k]):
+                            return True
         return False
 
     def _rates(self) -> Iterator[sp.Rational]:
@@ -137,11 +139,11 @@ class Search:
         if not peak < 20 * expected:
             return False
         total, change = combination(weights, field.state), combination(weights, field.changes)
-        for slack in _SLACKS[:4]:
-            bound = decimal(peak * slack, 4, math.ceil)
-            if self._accept(weights, bound, rate, change + rate * (total - bound), self.box):
-                return True
-        return False
+        levels = [decimal(peak * slack, 4, math.ceil) for slack in _SLACKS[:4]]
+        # Failure is the costly case, and if the loosest bound fails then so do the rest.
+        if not field.proves_nonpositive(change + rate * (total - levels[-1]), self.box):
+            return False
+        return any(self._accept(weights, bound, rate, change + rate * (total - bound), self.box) for bound in levels)
 
     def _peak(self, weights: Floats, rate: float) -> float:
         """An estimate of the largest value of W + W'/rate."""

@@ -11,6 +11,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache, reduce
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ _MAX_COEFFICIENTS = 600_000
 _MAX_WORK = 3_000_000
 _MAX_CUTS = 70
 _MAX_BOXES = 4000
+_MAX_BRANCHES = 32
 
 
 def corners(box: Box) -> tuple[Floats, Floats]:
@@ -79,6 +81,17 @@ def is_nonpositive(expression: sp.Expr, box: Box, scales: Sequence[float]) -> bo
         return False
     if Enclosure([expression], list(box))(*corners(box)).high[0] <= 0:
         return True
+    # At each point, min, max and abs equal one of their branches.
+    kinks = list(expression.atoms(sp.Min, sp.Max, sp.Abs))
+    options = [kink.args if len(kink.args) > 1 else (kink.args[0], -kink.args[0]) for kink in kinks]
+    if kinks and math.prod(map(len, options)) <= _MAX_BRANCHES:
+        branches = (expression.xreplace(dict(zip(kinks, choice, strict=True))) for choice in product(*options))
+        if all(_has_nonpositive_quotient(branch, box, scales) for branch in branches):
+            return True
+    return _has_nonpositive_quotient(expression, box, scales)
+
+
+def _has_nonpositive_quotient(expression: sp.Expr, box: Box, scales: Sequence[float]) -> bool:
     try:
         (top, bottom), parts = as_ratio(expression, list(box))
     except (TooCostly, NotAlgebraic, ZeroDivisionError):
@@ -191,7 +204,7 @@ class _Domain:
         low, high = np.full(first.shape, -np.inf), np.full(first.shape, np.inf)
         for k, side in enumerate(self.sides):
             if side:
-                start, width = (constant(sp.Rational(*number.as_integer_ratio())) for number in side[:2])
+                start, width = map(_enclosed, side[:2])
                 t = first[:, k], last[:, k]
                 t = t if side[2] else multiply(t, reciprocal((1 - t[1], 1 - t[0])))
                 low[:, k], high[:, k] = add(start, multiply(width, t))
@@ -201,6 +214,11 @@ class _Domain:
 
 def _fraction(number: sp.Expr) -> Fraction:
     return Fraction(int(number.p), int(number.q))
+
+
+@lru_cache(maxsize=256)
+def _enclosed(number: Fraction) -> tuple[float, float]:
+    return constant(sp.Rational(*number.as_integer_ratio()))
 
 
 def _short(value: float, rounding: Any) -> Any:

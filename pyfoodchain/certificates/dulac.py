@@ -20,11 +20,14 @@ def dulac_function(field: Field, face: Box) -> sp.Expr | None:
     divergence = sp.Add(*(change.diff(x) for x, change in changes.items()))
     factors = {field.state[k]: sp.S(field.rates[k]).xreplace(zeros) for k in free if k in field.populations}
 
-    classic = divergence - sp.Add(*factors.values())
+    # No cycle touches an axis, so a nutrient or a stage may divide too.
+    every = {x: factors.get(x, change / x) for x, change in changes.items()}
     # The zeros of a rational function have no area, so it need not be strictly of one sign.
-    is_rational = all(change.is_rational_function(*changes) for change in changes.values())
-    if is_rational and not is_zero(classic) and any(field.proves_nonpositive(s * classic, face) for s in (1, -1)):
-        return plain(1 / sp.Mul(*factors))
+    if all(change.is_rational_function(*changes) for change in changes.values()):
+        for divisors in [factors] if every == factors else [factors, every]:
+            classic = divergence - sp.Add(*divisors.values())
+            if not is_zero(classic) and any(field.proves_nonpositive(s * classic, face) for s in (1, -1)):
+                return plain(1 / sp.Mul(*divisors))
 
     bases = {p.base for change in changes.values() for p in change.atoms(sp.Pow) if p.exp.is_negative}
     for base in sorted(bases, key=sp.default_sort_key):

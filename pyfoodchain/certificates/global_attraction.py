@@ -88,7 +88,7 @@ def global_stability(model: Model, equilibrium: Any = None, *, time_limit: float
 
     Comparison arguments narrow the absorbing region. Linear programming then proposes the weights of a Lyapunov
     function, with Volterra terms for present species and linear terms for absent ones, and interval arithmetic proves
-    that it falls throughout the region. Where that fails, another attractor is sought, and a part of the basin is proved.
+    that it falls throughout the region. Where that fails, another attractor is sought, and part of the basin proved.
 
     Parameters
     ----------
@@ -150,27 +150,30 @@ def _decide(field: Field, found: Equilibria, result: GlobalStability, budget: Bu
     refuted = next(_refutations(field, found, result), None)
     if refuted is None and centre and (proof := _proof(centre, result, budget)) is not None:
         return proof
-    if refuted is None and len(item.present) == field.size:
+    # A solution that leaves the orthant breaks permanence, but may still come back to the equilibrium.
+    if refuted is None and len(item.present) == field.size and bounds.positive:
         answer = _by_permanence(field, found, result, budget)
         if answer is not None and answer.holds:
             return answer
         refuted = answer
-    basin = proved_basin(centre, item.jacobian, bool(bounds.positive), budget) if centre else None
+    stays_positive = bool(bounds.positive) and not (bounds.domain and field.others)
+    basin = proved_basin(centre, item.jacobian, stays_positive, budget) if centre else None
     if refuted is not None:
         return replace(refuted, basin=basin)
-    result = replace(result, basin=basin)
-    for outcome in runs.outcomes_from_inside(field, runs.extent(field, bounds), budget):
+    result, arrivals = replace(result, basin=basin), 0
+    for outcome in runs.outcomes_from_inside(field, runs.extent(field, bounds), found, budget):
         if outcome.kind == "equilibrium":
             # A slow run may stop short, so it counts only if it ends nearer to another equilibrium.
             nearest = min(found, key=lambda other: _distance(field, other.state, np.asarray(outcome.state)))
             if nearest is item and _distance(field, item.state, np.asarray(outcome.state)) < 0.2:
+                arrivals += 1
                 continue
         if outcome.kind != "undecided" and not (outcome.kind == "unbounded" and bounds.holds):
             reason = f"{name} does not attract all positive starts: some {runs.outcome_text(outcome)}."
             return replace(result, holds=False, reason=reason, witness=outcome)
-    return replace(
-        result, reason=f"No run was seen to miss {point(item.state)}, but {_obstacle(field, result, budget)}."
-    )
+    seen = f"{arrivals} runs tend to {point(item.state)} and none was seen to miss it"
+    lead = seen if arrivals else f"No run could be followed to its end, at {point(item.state)} or elsewhere"
+    return replace(result, reason=f"{lead}. There is no proof, as {_obstacle(field, result, budget)}.")
 
 
 def _by_permanence(field: Field, found: Equilibria, result: GlobalStability, budget: Budget) -> GlobalStability | None:
@@ -195,11 +198,13 @@ def _by_permanence(field: Field, found: Equilibria, result: GlobalStability, bud
 
 
 def _obstacle(field: Field, result: GlobalStability, budget: Budget) -> str:
+    if budget.left <= 0:
+        return "the time limit has passed"
     if result.bounds.bound is None:
         return "solutions are not shown to be bounded"
     if not is_smooth(field, result.bounds):
         return "the equations are not smooth on the boundary"
-    return "the time limit has passed" if budget.left <= 0 else "no Lyapunov function of Volterra's kind was found"
+    return "no Lyapunov function of Volterra's kind was found"
 
 
 def _refutations(field: Field, found: Equilibria, result: GlobalStability) -> Iterator[GlobalStability]:

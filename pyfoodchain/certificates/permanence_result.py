@@ -32,6 +32,8 @@ class Permanence(Verdict):
         What refutes permanence: a boundary set, the outcome of a run, or a sympy expression that `reason` explains.
     bounds
         The absorbing region on which the proof rests.
+    stages
+        Groups of variables that count as one species. In `function` each stands for the sum of its group.
     """
 
     bounds: Bounds
@@ -41,6 +43,7 @@ class Permanence(Verdict):
     exponents: tuple[tuple[str, sp.Rational], ...] = ()
     witness: Any = None
     proved_within_domain: bool = False
+    stages: tuple[tuple[str, ...], ...] = ()
 
     _claims: ClassVar = ("Permanent", "Not permanent", "Permanence: undecided")
 
@@ -50,7 +53,9 @@ class Permanence(Verdict):
 
     @property
     def function(self) -> sp.Expr | None:
-        return sp.Mul(*(sp.Symbol(name) ** power for name, power in self.exponents)) if self.exponents else None
+        totals = {name: sp.Add(*map(sp.Symbol, group)) for group in self.stages for name in group}
+        factors = [totals.get(name, sp.Symbol(name)) ** power for name, power in self.exponents]
+        return sp.Mul(*factors) if factors else None
 
     def _standing(self) -> str:
         return f"proved only for {self.bounds.domain_text}" if self.proved_within_domain else super()._standing()

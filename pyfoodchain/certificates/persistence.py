@@ -1,5 +1,6 @@
 """Permanence: whether every species, however rare at the start, ends above a floor that is the same for all starts."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -15,10 +16,12 @@ from pyfoodchain.algebra.equilibrium import Equilibria
 from pyfoodchain.algebra.steady_states import equilibria
 from pyfoodchain.certificates import obstructions, runs
 from pyfoodchain.certificates.averages import DEGREES
-from pyfoodchain.certificates.boundary import BoundarySet, Survey, draws_positive_starts, equilibrium_sets
+from pyfoodchain.certificates.boundary import BoundarySet, draws_positive_starts, equilibrium_sets
 from pyfoodchain.certificates.invasion import community_text, invasion_graph, positive_weights, proves_permanence
 from pyfoodchain.certificates.permanence_result import Permanence
-from pyfoodchain.certificates.smoothness import is_smooth, unfed
+from pyfoodchain.certificates.smoothness import is_smooth
+from pyfoodchain.certificates.stages import stage_groups, unfed
+from pyfoodchain.certificates.survey import Survey
 from pyfoodchain.model.core import Model
 
 TIME_LIMIT = 20.0
@@ -54,12 +57,17 @@ class Inquiry:
     def __init__(self, field: Field, bounds: Bounds, found: Equilibria, budget: Budget) -> None:
         self.field, self.bounds, self.equilibria, self.budget = field, bounds, found, budget
         self.box = absorbing_box(field, bounds)
-        self.pairs = equilibrium_sets(field, self.equilibria)
+        suspects = unfed(field, self.box) if self.box else []
+        self.groups = stage_groups(field, self.box, suspects) if self.box else []
+        staged = [k for group in self.groups for k in group]
+        self.unfed = unfed(field, self.box, staged) if self.box and staged else suspects
+        self.pairs = equilibrium_sets(field, self.equilibria, self.groups)
         ceilings = np.array([float(dict(self.bounds.domain).get(name, sp.oo)) for name in field.model.species])
-        self.sets = [entry for entry, _ in self.pairs if np.all(entry.state <= ceilings * (1 + 1e-9))]
+        # The end of a continuum speaks for the whole of it, even from beyond the domain.
+        self.sets = [s for s, item in self.pairs if not item.isolated or np.all(s.state <= ceilings * (1 + 1e-9))]
         lost = [k for k in field.others if any(entry.state[k] == 0 for entry in self.sets)]
-        self.stages = unfed(field, self.box) if self.box else lost
-        self.members = field.names(sorted([*field.populations, *self.stages]))
+        invaders = [k for k in lost if not self.box or any(entry.rates[k] > 0 for entry in self.sets)]
+        self.members = field.names(sorted({*field.populations, *staged, *self.unfed, *invaders}))
         self.survey: Survey | None = None
 
     def theorem(self) -> Permanence | None:
@@ -72,6 +80,7 @@ class Inquiry:
         faces = tuple(self.survey.faces.values()) if self.survey else ()
         graph = invasion_graph(self.members, rows)
         result = Permanence(holds, proved, reason, self.bounds, tuple(self.sets), graph, faces, **certificate)
+        result = replace(result, stages=tuple(map(self.field.names, self.groups)))
         if holds and self.bounds.domain:
             reason += f" This covers only starts with {self.bounds.domain_text}: beyond, a denominator can vanish."
             return replace(result, proved=False, proved_within_domain=proved, reason=reason)
@@ -107,32 +116,39 @@ class Inquiry:
 
     def _proof(self) -> Permanence | None:
         field = self.field
-        if self.box is None or self.stages or not is_smooth(field, self.bounds):
+        if self.box is None or self.unfed or not is_smooth(field, self.bounds):
             return None
-        if not field.populations:
+        if not field.populations and not self.groups:
             return self._result(True, True, "Solutions are bounded, and every variable is replenished at zero.")
-        survey = self.survey = Survey(field, self.box, self.equilibria, self.sets, self.budget)
+        survey = self.survey = Survey(field, self.box, self.equilibria, self.sets, self.groups, self.budget)
         self._locate(survey.open_faces)
         if self._uninvadable():
             return None
+        # A proof that is slow to come seldom comes, and runs need the rest of the time.
+        survey.budget = Budget(self.budget.left / 3)
         for degree in DEGREES if survey.open_faces else DEGREES[:1]:
             survey.sharpen(degree, self.sets)
             ranges = survey.ranges()
             if weights := positive_weights(np.array([low for _, low, _ in ranges])):
-                return self._by_weights(weights, proved=True)
-            if proves_permanence(self.members, ranges):
+                return self._by_weights(survey.names, weights, proved=True)
+            if not self.groups and proves_permanence(survey.names, ranges):
                 reason = "Every community on the boundary can be invaded, and the invasion graph has no cycle."
                 return self._result(True, True, reason)
-        return self._attracting_boundary(ranges)
+        return None if self.groups else self._attracting_boundary(survey, ranges)
 
-    def _by_weights(self, weights: tuple[sp.Rational, ...], proved: bool, caveat: str = "") -> Permanence:
-        shown = ", ".join(f"{name} {number(weight)}" for name, weight in zip(self.members, weights, strict=True))
+    def _by_weights(self, names: Sequence[str], weights: Sequence[Any], proved: bool, caveat: str = "") -> Permanence:
+        exponents = tuple(zip(names, weights, strict=True))
+        shown = ", ".join(f"{name} {number(weight)}" for name, weight in exponents)
         reason = f"With the weights {shown}, the invasion rates have a positive sum on every boundary set"
         reason += "." if proved else f" that was found. {caveat}"
-        return self._result(True, proved, reason, exponents=tuple(zip(self.members, weights, strict=True)))
+        reason += "".join(f" {listed(self.field.names(group))} invade as one species." for group in self.groups)
+        return self._result(True, proved, reason, exponents=exponents)
 
-    def _attracting_boundary(self, ranges: obstructions.Ranges) -> Permanence | None:
-        graph = invasion_graph(self.members, [(self._community(entry), self._rates(entry)) for entry in self.sets])
+    def _attracting_boundary(self, survey: Survey, ranges: obstructions.Ranges) -> Permanence | None:
+        columns = [self.members.index(name) for name in survey.names]
+        graph = invasion_graph(
+            survey.names, [(survey.community(s.present), self._rates(s)[columns]) for s in self.sets]
+        )
         if powers := obstructions.attracting_boundary(graph, ranges):
             product = sp.Mul(*(sp.Symbol(name) ** power for name, power in powers.items()))
             loop = next((loop for loop in graph.loops if set().union(*loop) == set(powers)), ())
@@ -148,10 +164,10 @@ class Inquiry:
 
     def _locate(self, faces: list[tuple[str, ...]]) -> None:
         sizes = runs.extent(self.field, self.bounds)
-        populations = set(self.field.names(self.field.populations))
+        species = set(self.field.names(sum(self.groups, self.field.populations)))
         for present in faces:
-            known = [entry for entry in self.sets if populations.intersection(entry.present) == set(present)]
-            self.sets += runs.sets_on_face(self.field, present, sizes, known, self.budget)
+            known = [entry for entry in self.sets if species.intersection(entry.present) == set(present)]
+            self.sets += runs.sets_on_face(self.field, species - set(present), sizes, known, self.budget)
 
     def _uninvadable(self) -> BoundarySet | None:
         noise = {"cycle": 1e-7 * self.field.pace, "equilibrium": 0, "continuum": 0}
@@ -165,23 +181,23 @@ class Inquiry:
         """What runs suggest, once `theorem` has found no proof."""
         field = self.field
         if self.survey is None and self.box:
-            count, pools = len(field.populations), len(field.others)
-            subsets = (s for size in range(max(2 - pools, 0), count) for s in combinations(field.populations, size))
-            self._locate([field.names(subset) for subset in subsets])
+            units = [*((k,) for k in field.populations), *self.groups]
+            sizes = range(0 if field.others else 2, len(units))
+            self._locate([field.names(sum(chosen, ())) for size in sizes for chosen in combinations(units, size)])
         if entry := self._uninvadable():
             rates = ", ".join(f"{name} {rate:.3g}" for name, rate in entry.invasion_rates.items())
             reason = f"No absent species can invade the {entry.description}: the rates are {rates}."
             return self._result(False, False, reason, witness=entry)
-        settled = False
-        for result in runs.outcomes_from_inside(field, runs.extent(field, self.bounds), self.budget):
+        settled, searched = False, self.budget.left > 0
+        for result in runs.outcomes_from_inside(field, runs.extent(field, self.bounds), self.equilibria, self.budget):
             lost = result.kind == "heteroclinic" or len(result.survivors) < field.size
             if not self.box if result.kind == "unbounded" else lost and result.kind != "undecided":
                 return self._result(False, False, f"Some positive starts {runs.outcome_text(result)}.", witness=result)
             settled |= result.kind != "undecided"
         if not self.box:
             return self._result(None, False, f"Solutions are not shown to be bounded. {self.bounds.reason}")
-        if self.budget.left <= 0:
-            return self._result(None, False, "The time limit passed before the boundary had been searched.")
+        if not (searched and settled) and self.budget.left <= 0:
+            return self._result(None, False, "The time limit passed before a proof or enough evidence was found.")
         if not settled:
             return self._result(None, False, "No proof was found, and no run could be classified.")
         return self._weigh_known_sets()
@@ -191,7 +207,7 @@ class Inquiry:
         rates = np.array([self._rates(entry) for entry in self.sets]).reshape(len(self.sets), len(self.members))
         rates = np.nan_to_num(rates, nan=0, posinf=large, neginf=-large)
         if weights := positive_weights(rates):
-            return self._by_weights(weights, proved=False, caveat=f"No run lost a species. {self._gap()}")
+            return self._by_weights(self.members, weights, proved=False, caveat=f"No run lost a species. {self._gap()}")
         items, slow = {id(entry): item for entry, item in self.pairs}, []
         for entry, row in zip(self.sets, rates, strict=True):
             if np.any(row > 0):
@@ -219,8 +235,6 @@ class Inquiry:
         if self.survey:
             faces = [community_text(face) for face in self.survey.open_faces]
             return f"It is not proved that {listed(faces)} hold{'s' * (len(faces) == 1)} no other set."
-        if self.stages:
-            return (
-                f"There is no proof, as {listed(self.field.names(self.stages))} may vanish but lack the form x' = x·f."
-            )
+        if self.unfed:
+            return f"There is no proof, as {listed(self.field.names(self.unfed))} may vanish without the form x' = x·f."
         return "There is no proof, as the equations are not smooth on the boundary."

@@ -10,13 +10,19 @@ from pyfoodchain.algebra.boundedness import Bounds
 from pyfoodchain.algebra.bounds_field import Field
 from pyfoodchain.algebra.bounds_verdict import listed, point
 from pyfoodchain.algebra.elimination import Budget
+from pyfoodchain.algebra.equilibrium import Equilibria
 from pyfoodchain.algebra.intervals import Enclosure, Floats
 from pyfoodchain.certificates.boundary import BoundarySet
 from pyfoodchain.certificates.smoothness import rates_when_rare
+from pyfoodchain.engines.interface import DEFAULT_RTOL
 from pyfoodchain.errors import FailedRunsWarning
+from pyfoodchain.model.core import parameter_array
 
 _AVERAGING_POINTS = 8192
 _AVERAGING_TIME = 20_000
+_INSIDE_STARTS = 9
+_BATCH = 8
+_MAX_STEPS = 5_000_000
 
 
 def extent(field: Field, found: Bounds) -> Floats:
@@ -25,24 +31,30 @@ def extent(field: Field, found: Bounds) -> Floats:
     return np.where(np.isfinite(limits), np.maximum(limits, 0.1 * field.scales), 3 * field.scales)
 
 
-def _outcome(field: Field, start: Floats) -> Any:
-    from pyfoodchain.dynamics.outcomes import outcome
+def _outcomes(field: Field, starts: Sequence[Floats], budget: Budget) -> Iterator[Any]:
+    """The end of each run, while time is left. A batch costs little more than one run."""
+    from pyfoodchain.dynamics.outcome_results import Outcome, outcome_fields
+    from pyfoodchain.dynamics.outcomes import classify
+    from pyfoodchain.dynamics.settings import Solver
 
-    return outcome(field.model, start)
+    solver, values = Solver(DEFAULT_RTOL, "auto", "embedded", _MAX_STEPS), parameter_array(field.model)[None]
+    for first in range(0, len(starts), _BATCH):
+        if budget.left > 0:
+            batch = np.array(starts[first : first + _BATCH])
+            found = classify(solver.engine(len(batch)), solver, field.system, values, batch, threads=1)
+            yield from (Outcome(**outcome_fields(field.model, found, run)) for run in range(len(batch)))
 
 
 def sets_on_face(
-    field: Field, present: Sequence[str], sizes: Floats, known: Sequence[BoundarySet], budget: Budget
+    field: Field, absent: set[str], sizes: Floats, known: Sequence[BoundarySet], budget: Budget
 ) -> list[BoundarySet]:
-    """The attractors within a face, other than equilibria, that runs from its edge and from near its equilibria reach."""
-    kept = np.array([name in present or k in field.others for k, name in enumerate(field.model.species)])
+    """The attractors within a face, other than equilibria, reached from its edge and from near its equilibria."""
+    kept = np.array([name not in absent for name in field.model.species])
+    present = set(field.names(field.populations)) - absent
     near = [np.array(entry.state) * (1 + 0.02 * np.cos(np.arange(field.size))) for entry in known]
     found: list[BoundarySet] = []
-    for start in [0.9 * sizes * kept, *near[:4], *([] if near else [0.2 * sizes * kept])]:
-        if budget.left <= 0:
-            break
-        result = _outcome(field, start)
-        if result.kind in ("cycle", "torus", "chaos") and set(present) <= set(result.survivors):
+    for result in _outcomes(field, [0.9 * sizes * kept, *near[:4], *([] if near else [0.2 * sizes * kept])], budget):
+        if result.kind in ("cycle", "torus", "chaos") and present <= set(result.survivors):
             same = (
                 entry.kind == result.kind and (not entry.period or np.isclose(entry.period, result.period, rtol=1e-3))
                 for entry in found
@@ -73,15 +85,15 @@ def _averaged(field: Field, result: Any) -> BoundarySet | None:
     return BoundarySet(species, tuple(result.survivors), result.kind, state, tuple(rates.tolist()), period=period)
 
 
-def outcomes_from_inside(field: Field, sizes: Floats, budget: Budget) -> Iterator[Any]:
-    """The attractors that a search finds, then the ends of runs that start close to each face."""
-    from pyfoodchain.ensemble.attractor_search import attractors
-
-    yield from attractors(field.model)
+def outcomes_from_inside(field: Field, sizes: Floats, found: Equilibria, budget: Budget) -> Iterator[Any]:
+    """The ends of runs that start throughout the region, close to each face and far outside, while time is left."""
+    spread = 10 ** (-3 * np.random.default_rng(0).random((_INSIDE_STARTS, field.size)) ** 2)
     rare = np.where(np.eye(field.size, dtype=bool), 1e-4, 1.0)
-    for start in [*(rare * sizes), *(1e-3 * rare * sizes), 10 * sizes]:
-        if budget.left > 0:
-            yield _outcome(field, start)
+    # A run can crawl so slowly past an unstable equilibrium that it seems to end there.
+    unstable = [item.state for item in found if item.proved and item.isolated and item.attracting is False]
+    for result in _outcomes(field, [shares * sizes for shares in [*spread, *rare, *(1e-3 * rare), 10]], budget):
+        if result.kind != "equilibrium" or all(np.max(np.abs(result.state - s) / sizes) > 1e-6 for s in unstable):
+            yield result
 
 
 def outcome_text(result: Any) -> str:

@@ -5,8 +5,8 @@ import sympy as sp
 
 from pyfoodchain.algebra.boundedness import Bounds, absorbing_box
 from pyfoodchain.algebra.bounds_domain import ON_BOUNDARY
-from pyfoodchain.algebra.bounds_field import UNDEFINED, Field, at_zero_of, decimal
-from pyfoodchain.algebra.bounds_signs import Box, corners
+from pyfoodchain.algebra.bounds_field import UNDEFINED, Field, at_zero_of
+from pyfoodchain.algebra.bounds_signs import corners
 from pyfoodchain.algebra.intervals import Enclosure, bisect
 
 
@@ -48,18 +48,3 @@ def is_smooth(field: Field, found: Bounds) -> bool:
             break
         low, high = bisect(low[unsure], high[unsure], widths)
     return not unsure.any()
-
-
-def unfed(field: Field, box: Box) -> list[int]:
-    """The variables that are no population, and are not shown to be replenished while all populations are present.
-
-    Nutrients are replenished. The stages of one species are not, since they can vanish together.
-    """
-    waiting = list(field.others)
-    for _ in field.others:
-        for k in list(waiting):
-            shares = [x / box[x][1] for j, x in enumerate(field.state) if j not in waiting]
-            least = decimal(1e-30 * field.pace * field.scales[k], 1) * sp.Mul(*shares) ** 2
-            if field.proves_nonpositive(least - at_zero_of(field.changes[k], field.state[k]), box):
-                waiting.remove(k)
-    return waiting

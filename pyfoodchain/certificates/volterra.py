@@ -53,7 +53,7 @@ class VolterraFamily:
         return combination(weights, [offset * h for offset, h in zip(self.centre.offsets, self.drivers, strict=True)])
 
     def proposals(self, low: Floats, high: Floats) -> Iterator[list[sp.Expr]]:
-        """Weights that make V' negative at sample points. Some are tied, to cancel the cross terms of a pair exactly."""
+        """Weights that make V' negative at sample points. Some are tied, to cancel a pair's cross terms exactly."""
         limited = [not is_zero(self.slopes[k][k]) for k in range(self.size)]
         pairs = [(i, j) for i, j in combinations(range(self.size), 2) if self.slopes[i][j] != 0 != self.slopes[j][i]]
         needed = [(i, j) for i, j in pairs if {i, j} <= set(self.present) and not (limited[i] and limited[j])]
@@ -154,7 +154,7 @@ class VolterraFamily:
         return None
 
     def _is_copositive(self, matrix: list[Floats], linear: Floats, highs: Floats, rows: list[int]) -> np.ndarray:
-        """An absent species has 0 ≤ x ≤ top, so r·x ≤ r·x²/top for r ≤ 0, and harm between two of them can be dropped."""
+        """An absent species has 0 ≤ x ≤ top, so r·x ≤ r·x²/top for r ≤ 0, and harm between two can be dropped."""
         low, high = (end.copy() for end in matrix)
         for j in self.absent:
             extra = multiply((linear[:, j],) * 2, reciprocal((highs[:, j],) * 2))

@@ -1,5 +1,7 @@
 """Models from outside the catalog, shared by the tests of bounds and certificates."""
 
+import sympy as sp
+
 import pyfoodchain as fc
 
 TEXTS = {
@@ -10,6 +12,12 @@ TEXTS = {
     "chemostat": "S' = 1 - S - 3 S x/(1 + S)\nx' = x (3 S/(1 + S) - 1) - 6 x y/(1 + x)\ny' = y (6 x/(1 + x) - 1)",
     "eco_epidemic": "S' = S (1 - S - I) - 2 S I\nI' = 2 S I - 0.3 I - I P/(1 + I)\nP' = P (0.8 I/(1 + I) - 0.1)",
     "stages": "J' = 2 A - J - 0.2 J\nA' = J - A^2 - A P\nP' = P (A - 0.5)",
+    "staged_predator": "x' = x (1 - x) - x A/(1 + x)\nJ' = c x A/(1 + x) - 0.7 J\nA' = 0.5 J - 0.3 A\nc = 2",
+    "seir": "S' = 0.02 - 0.02 S - b S I\nE' = b S I - 0.22 E\nI' = 0.2 E - 0.12 I\nR' = 0.1 I - 0.02 R\nb = 0.9",
+    "sick_predator": "x' = x (1 - x) - x (S + I/2)\nS' = S (x - 0.2) - 2 S I + 0.1 I\nI' = 2 S I - 0.5 I",
+    "patches": "x' = x (1 - x) + 0.1 (u - x) - x y\nu' = u (0.5 - u) + 0.1 (x - u)\ny' = y (x - 0.3)",
+    "two_nutrients": "R' = 3 - R - x min(R/(1 + R), Q/(2 + Q))\nQ' = 3 - Q - x min(R/(1 + R), Q/(2 + Q))\n"
+    "x' = x (min(R/(1 + R), Q/(2 + Q)) - 0.25)",
     "ratio_dependent": "x' = x (1 - x) - 0.5 x y/(x + y)\ny' = y (x/(x + y) - 0.5)",
     "leslie_gower": "x' = x (1 - x) - x y/(x + 0.5)\ny' = 0.3 y (1 - y/x)",
     "modified_leslie_gower": "x' = x (1 - x) - x y/(x + 2)\ny' = 0.3 y (1 - y/(x + 0.2))",
@@ -33,3 +41,9 @@ TEXTS = {
 
 def example(name):
     return fc.Model.parse(TEXTS[name])
+
+
+def equations_of(model):
+    """The species as symbols, and their rates of change with the numbers put in."""
+    values = {sp.Symbol(name): sp.Rational(str(value)) for name, value in model.parameters.items()}
+    return [sp.Symbol(name) for name in model.species], [f.xreplace(values) for f in model.equations.values()]

@@ -32,10 +32,11 @@ CHILD = """
 import resource, sys
 sys.path.insert(0, sys.argv[1])
 from stores import sweep
+import zarr
 sweep(1, 1)
 print(flush=True)
 sweep(int(sys.argv[2]), float(sys.argv[3]), store=sys.argv[4] or None)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024), flush=True)
 """
 
 
@@ -116,29 +117,31 @@ def overheads(folder: Path, scale: float) -> None:
 
 def kills(folder: Path, scale: float) -> None:
     runs, unbroken, store = round(100_000 * scale), folder / "unbroken.zarr", folder / "killed.zarr"
-    process, began = child(runs, END, unbroken), time.perf_counter()
-    process.communicate()
-    whole, expected = time.perf_counter() - began, xr.load_dataset(unbroken, engine="zarr")
+    with child(runs, END, unbroken) as process:
+        began = time.perf_counter()
+        assert process.stdout and process.stdout.readline()
+        whole = time.perf_counter() - began
+    expected = xr.load_dataset(unbroken, engine="zarr")
     chance, finished, struck, stores = random.Random(0), np.zeros(expected.status.shape, bool), 0, 0
     while struck < KILLS or store.exists():
         with child(runs, END, store) as process:
             try:
-                process.wait(chance.uniform(0, whole * 0.6) if struck < KILLS else None)
+                assert process.wait(chance.uniform(0, 0.5 * whole) if struck < KILLS else None) == 0, "no resuming"
             except subprocess.TimeoutExpired:
                 process.kill()
-                struck += 1
-        if process.returncode == 0:
-            assert files(store) == files(unbroken), "the resumed store differs"
-            shutil.rmtree(store)
-            finished[:], stores = False, stores + 1
-            continue
-        assert process.returncode < 0, "the sweep could not be resumed"
         if store.exists():
             found = xr.load_dataset(store, engine="zarr")
             before, finished = finished, found.status.values != Status.UNFINISHED
             assert (finished >= before).all(), "finished runs were lost"
             assert np.array_equal(found.final.values[finished], expected.final.values[finished]), "runs are corrupt"
-        print(f"kill {struck:>2}: {finished.mean():4.0%} finished", flush=True)
+        if finished.all():  # a kill that came too late does not count
+            assert files(store) == files(unbroken), "the resumed store differs"
+            shutil.rmtree(store)
+            finished[:], stores = False, stores + 1
+        else:
+            assert process.returncode != 0, "the sweep returned unfinished"
+            struck += 1
+            print(f"kill {struck:>2}: {finished.mean():4.0%} finished", flush=True)
     print(f"{struck} kills lost and corrupted nothing; {stores} resumed stores equal the unbroken one, byte for byte")
 
 

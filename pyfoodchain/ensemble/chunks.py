@@ -14,11 +14,12 @@ from pyfoodchain.ensemble.plan import Plan
 
 Tally = NDArray[np.intp]
 
-# Runs that take a core about half a second, for a model of _USUAL_SPECIES up to _USUAL_END.
-_USUAL_RUNS = {"outcome": 128, "lyapunov": 1024}
+# Runs that take a core a second or so, for a model of _USUAL_SPECIES up to _USUAL_END.
+_USUAL_RUNS = {"outcome": 512, "lyapunov": 1024}
 _USUAL_PLAIN_RUNS = 8192
 _USUAL_SPECIES, _USUAL_END = 3, 2000
-_FEWEST_CHUNKS, _MOST_CHUNKS, _FEWEST_RUNS = 16, 1024, 16
+_FEWEST_CHUNKS, _MOST_CHUNKS = 16, 1024
+_FEWEST_RUNS, _FEWEST_OUTCOMES = 16, 128  # any batch of outcomes costs as much as some fifty runs more
 
 
 def tally(status: Any) -> Tally:
@@ -53,7 +54,8 @@ class Chunks:
         usual *= min(1, _USUAL_SPECIES / len(plan.model.species))
         if plan.window:
             usual *= min(1, _USUAL_END / plan.window.end)
-        wanted = max(min(usual, plan.runs / _FEWEST_CHUNKS), plan.runs / _MOST_CHUNKS, _FEWEST_RUNS)
+        fewest = _FEWEST_OUTCOMES if "outcome" in plan.measures else _FEWEST_RUNS
+        wanted = max(min(usual, plan.runs / _FEWEST_CHUNKS), plan.runs / _MOST_CHUNKS, fewest)
         return cls.of_size(plan.sizes, min(math.ceil(wanted), plan.runs_at_once))
 
     @cached_property

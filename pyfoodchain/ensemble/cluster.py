@@ -5,6 +5,7 @@ import sys
 import time
 import uuid
 from collections.abc import Generator, Iterable
+from concurrent.futures import CancelledError
 from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
@@ -17,7 +18,7 @@ from pyfoodchain.engines.interface import Arrays, Progress
 from pyfoodchain.ensemble.chunks import Chunks
 from pyfoodchain.ensemble.grids import Grid
 from pyfoodchain.ensemble.plan import Plan
-from pyfoodchain.errors import ModelError
+from pyfoodchain.errors import BackendUnavailable, ModelError
 
 if TYPE_CHECKING:
     from pyfoodchain.ensemble.chunk_files import ChunkFiles
@@ -51,7 +52,7 @@ def on_cluster(
     files: "ChunkFiles | None" = None,
 ) -> Generator[tuple[int, Arrays], None, None]:
     """Each chunk's number and arrays as it finishes. With `files`, workers write the arrays and return ``status``."""
-    from distributed import as_completed
+    from distributed import KilledWorker, as_completed
 
     # The engine is chosen once, for the whole sweep: not by each worker for its own small part.
     solver = replace(plan.solver, backend=plan.engine.name)
@@ -84,6 +85,9 @@ def on_cluster(
                 if progress:
                     progress(len(arrays["status"]))
                 yield number, arrays
+    except (KilledWorker, CancelledError) as error:
+        advice = "What was finished is safe, and the same call takes up the rest." if files else "Use store= to resume."
+        raise BackendUnavailable(f"The Dask cluster gave up on the sweep. {advice} Dask says: {error}") from error
     finally:
         if running and client.status == "running":
             client.cancel(list(running))

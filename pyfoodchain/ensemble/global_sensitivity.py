@@ -104,7 +104,7 @@ def sobol_indices(result: xr.Dataset, measure: Any = None, *, confidence: float 
     pages = data.outputs.reshape(size + 2, -1, data.outputs.shape[1])
     if pages.shape[1] < _FEWEST_BLOCKS:
         raise ModelError(f"Sobol indices need a count of at least {_FEWEST_BLOCKS}, and usually 1024 or more.")
-    usable = np.isfinite(pages).all(axis=0)
+    usable = np.asarray(np.isfinite(pages).all(axis=0))
     consequence = f"Each is left out with the other {size + 1} of its block, which biases the indices"
     data.warn_of_gaps(~np.isfinite(data.outputs), consequence)
     found = np.full((2, 3, size, usable.shape[1]), np.nan)

@@ -59,7 +59,7 @@ def read_grid(model: Model, grid: Any, taken_names: frozenset[str]) -> Grid:
     is_table = not (grid is None or isinstance(grid, Mapping)) or isinstance(grid, xr.Dataset)
     given = _table_columns(grid) if is_table else list((grid or {}).items())
     columns: dict[str, Floats] = {}
-    notes = {}
+    notes: dict[str, NDArray[np.object_]] = {}
     for key, values in given:
         name = str(key).removesuffix("(0)") if str(key).removesuffix("(0)") in model.species else str(key)
         if name not in known:

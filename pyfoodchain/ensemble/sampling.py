@@ -99,7 +99,7 @@ def _recorded(name: str, span: Any) -> list[Any] | None:
 def _quantile_function(name: str, span: Any) -> Callable[[Floats], Floats]:
     recorded = _recorded(name, span)
     if recorded is None:
-        if not hasattr(span, "dist") and getattr(span, "numargs", 0):
+        if getattr(span, "shapes", None):
             raise ModelError(f"The distribution of {name} needs its own parameters, as in scipy.stats.gamma(2).")
         return span.ppf
     low, high, *logarithmic = recorded

@@ -92,9 +92,11 @@ def _lines(values: xr.DataArray, dim: str, labels: dict[str, str], ax: Axes) -> 
     values = values.sortby(along) if along in values.coords else values
     positions, series = values[along].values, next((d for d in ("species", "exponent") if d in values.dims), None)
     dots = dim in ("run", "start") or "peak" in values.dims or len(positions) == 1 or bool(_meanings(values))
-    marks = {"linestyle": "none", "marker": ".", "markersize": 2 if values.size > 500 else 6} if dots else {}
+    marks: dict[str, Any] = {"linestyle": "none", "marker": ".", "markersize": 2 if values.size > 500 else 6}
     for k, part in enumerate(values.transpose(series, dim, ...) if series else [values]):
-        lines = ax.plot(positions, part.values, **(series_style(k) | marks), rasterized=values.size > 20_000)
+        lines = ax.plot(
+            positions, part.values, **(series_style(k) | (marks if dots else {})), rasterized=values.size > 20_000
+        )
         if series:
             lines[0].set_label(typeset(part[series].item() if series == "species" else f"lambda{k + 1}"))
     ax.set(xlabel=labels[along], ylabel=_words(values), xscale=_scale(positions))

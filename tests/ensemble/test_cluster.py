@@ -1,3 +1,4 @@
+import json
 import os
 import threading
 import time
@@ -49,13 +50,15 @@ def test_a_table_with_failed_runs(client, tmp_path):
         np.testing.assert_allclose(result.final[:, 0], np.where(table.a < 0.5, 1 / (1 - 2 * table.a), np.nan), 1e-5)
 
 
-def test_outcomes(client):
-    options = {"model": fc.catalog.rosenzweig_macarthur(), "grid": {"K": np.linspace(1, 6, 20)}, "measures": "outcome"}
-    xr.testing.assert_identical(fc.sweep(client=client, **options), fc.sweep(**options))
+def test_a_basin_map(client, tmp_path):
+    model, axes = fc.Model({"x": "x*(1 - x)*(x - 0.3)"}), {"x": np.linspace(0.05, 2, 150)}
+    result = fc.basins(model, axes, client=client, store=tmp_path / "s")
+    assert (result.survivors[:, 0] == (result.x > 0.3)).all()
+    xr.testing.assert_identical(result, fc.basins(model, axes))
 
 
 def test_the_command_takes_an_address_or_a_scheduler_file(client, tmp_path):
-    client.write_scheduler_file(tmp_path / "scheduler.json")
+    (tmp_path / "scheduler.json").write_text(json.dumps({"address": client.scheduler.address}))
     expected = fc.sweep(MODEL, {"b1": np.linspace(2, 3, 40)}, t=100)
     for k, scheduler in enumerate([client.scheduler.address, str(tmp_path / "scheduler.json")]):
         store = tmp_path / f"{k}.zarr"
@@ -81,6 +84,22 @@ def test_a_worker_that_cannot_see_the_store_says_so(client, tmp_path, monkeypatc
     with pytest.raises(fc.ModelError, match="cannot see the store"):
         fc.sweep(MODEL, {"b1": [3]}, t=1, client=client, store=tmp_path / "s")
     assert os.listdir(tmp_path) == ["elsewhere"]
+
+
+def test_cancelled_tasks_are_reported_and_the_store_resumes(client, tmp_path):
+    options = {"grid": {"b1": np.linspace(2, 3, 40)}, "t": 10}
+    with distributed.Client(client.scheduler.address, set_as_default=False) as doomed:
+        submit = doomed.submit
+
+        def cancelled(*task, **keywords):
+            future = submit(*task, **keywords)
+            future.cancel()
+            return future
+
+        doomed.submit = cancelled
+        with pytest.raises(fc.BackendUnavailable, match="same call takes up the rest"):
+            fc.sweep(MODEL, **options, client=doomed, store=tmp_path / "s")
+    xr.testing.assert_identical(fc.sweep(MODEL, **options, store=tmp_path / "s"), fc.sweep(MODEL, **options))
 
 
 def test_a_closed_client_is_refused(client):

@@ -4,6 +4,9 @@ const BLOW_UP = 1
 const SINGULAR_OR_UNDEFINED_FIELD = 2
 const STEP_LIMIT = 3
 const RARE = 1.0e-20
+const SMALLEST_DENSITY = 1.0e-150
+const RATIO_LEVEL = -161.0
+const WIDEST_GAP = 46.0
 const PEAK_PROMINENCE = 100
 const STRETCH_BLOCKS = 64
 const REBOUND = 30.0
@@ -11,7 +14,5 @@ const REBOUND = 30.0
 # A run that passes this size has blown up. So has one that cannot go on beyond HUGE, where its field may overflow.
 const LARGEST = 1.0e300
 const HUGE = 1.0e100
-# Rates have long reached their limits at this density, and its square is still a normal double.
-const SMALLEST_DENSITY = 1.0e-150
 # A step that is this small a part of the time is close to being lost in rounding.
 const TINY_STEP = 1.0e-11

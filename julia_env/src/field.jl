@@ -1,9 +1,26 @@
+"The logarithm that stands for population `i` in the field: see RATIO_LEVEL in interface.py."
+function shortened_logarithm(run::Run, u, i)
+    (run.equations.has_ratios && u[i] < RATIO_LEVEL) || return u[i]
+    depth, level = 0.0, u[i]
+    while level < RATIO_LEVEL
+        above = RATIO_LEVEL
+        for j in 1:run.n
+            if run.present[j] && level < u[j] < above
+                above = u[j]
+            end
+        end
+        depth += min(above - level, WIDEST_GAP)
+        level = above
+    end
+    return RATIO_LEVEL - depth
+end
+
 function set_densities!(run::Run, u)
     # Tangents need an absent population's invasion rate, which may be a limit of the form 0/0.
     absent_density = run.exponents > 0 ? SMALLEST_DENSITY : 0.0
     for i in 1:run.n
         if run.present[i]
-            run.x[i] = max(exp(u[i]), SMALLEST_DENSITY)
+            run.x[i] = max(exp(shortened_logarithm(run, u, i)), SMALLEST_DENSITY)
         else
             run.x[i] = is_absent(run, i) ? absent_density : u[i]
         end

@@ -13,6 +13,7 @@ struct Equations
     denominators!::Function
     denominator_count::Int
     is_autonomous::Bool
+    has_ratios::Bool
     is_population::Vector{Bool}
     is_pool::Vector{Bool}
     can_vanish::Vector{Bool}
@@ -21,7 +22,8 @@ end
 function equations_of(model::Module)
     return Equations(
         model.rates!, model.slopes!, model.drift!, model.frequency!, model.denominators!,
-        model.DENOMINATOR_COUNT, model.IS_AUTONOMOUS, model.IS_POPULATION, model.IS_POOL, model.CAN_VANISH,
+        model.DENOMINATOR_COUNT, model.IS_AUTONOMOUS, model.HAS_RATIOS,
+        model.IS_POPULATION, model.IS_POOL, model.CAN_VANISH,
     )
 end
 
@@ -85,10 +87,11 @@ function take_stock!(run::Run)
     for i in 1:run.n
         run.equations.is_population[i] && continue
         value = run.u[i]
-        if value < 0
+        # A pool that is lost ends as noise far below its tolerance. That is no change of sign.
+        if value < -1.0e-100 * run.reference
             run.strict_pool[i] = false
         end
-        is_strict = run.strict_pool[i] && value > 0
+        is_strict = run.strict_pool[i] && value != 0
         least = is_strict ? 1.0e-100 * run.reference : 1.0e-3 * run.largest[i] + 1.0e-9 * run.reference
         run.scale[i] = max(abs(value) + least, 1.0e-290)
     end

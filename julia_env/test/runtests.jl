@@ -8,6 +8,7 @@ const IS_POPULATION = Bool[true, false]
 const IS_POOL = Bool[false, true]
 const CAN_VANISH = Bool[false, false]
 const IS_AUTONOMOUS = true
+const HAS_RATIOS = false
 const DENOMINATOR_COUNT = 0
 const BOUNDARY_COUNT = 0
 field!(out, u, p, _) = copyto!(out, [u[1] * (p[1] - u[1]), u[1] - p[2] * u[2]])

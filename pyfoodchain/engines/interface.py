@@ -16,6 +16,9 @@ The error of each step is held to rtol times:
 - for any other variable, and for a pool that has been negative or forces the step below 1e-11·t, its size plus a
   thousandth of the largest size it has had, plus 1e-9 of the largest value in the start.
 
+In the field, a density counts as at least SMALLEST_DENSITY. That would make all ratios of such densities 1. So if
+`System.has_ratios`, logarithms below RATIO_LEVEL keep their order and the gaps between them, each cut to WIDEST_GAP.
+
 A population whose rate is infinite at zero (herd behaviour, sqrt(x)) can reach zero in finite time, and is absent
 from then on.
 """
@@ -38,6 +41,8 @@ Progress = Callable[[float], None]
 """Called now and then with the number of runs finished since the last call."""
 
 RARE = 1e-20
+SMALLEST_DENSITY = 1e-150  # rates have long reached their limits, and its square is still a normal double
+RATIO_LEVEL, WIDEST_GAP = -161.0, 46.0  # logarithms of 1e-70 and 1e20
 DEFAULT_RTOL = 1e-9
 DEFAULT_MAX_STEPS = 20_000_000
 PEAK_PROMINENCE = 100

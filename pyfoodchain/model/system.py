@@ -83,6 +83,12 @@ class System:
         return tuple(sorted((base for base in found if base.has(TIME, *self.state)), key=sp.default_sort_key))
 
     @cached_property
+    def has_ratios(self) -> bool:
+        """Can a rate depend on the ratio of populations that are all but gone, as x/(x + y) and y/x do?"""
+        gone = {x: sp.S.Zero for x, rate in zip(self.state, self.rates, strict=True) if rate is not None}
+        return len(gone) > 1 and any(base.xreplace(gone) == 0 for base in self.denominators)
+
+    @cached_property
     def jacobian(self) -> sp.ImmutableMatrix:
         return sp.ImmutableMatrix([[change.diff(x) for x in self.state] for change in self.field])
 

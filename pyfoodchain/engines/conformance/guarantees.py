@@ -53,6 +53,19 @@ def a_predator_returns_from_below_the_doubles(engine: Engine) -> None:
 
 
 @check
+def ratios_outlive_the_doubles(engine: Engine) -> None:
+    """Predator and prey collapse together. In one case their ratio runs off; in the other it settles at 13/3."""
+    cases = [
+        ("x*(1 - 2*y/(x + y))", "y*(x/(x + y) - 1/2)", [-1, -1 / 2]),
+        ("x*(6*y/(x + y) - 5/4)", "y*(x/(x + y) - 15/16)", [-1 / 8, -1 / 8]),
+    ]
+    for method in METHODS:
+        for x, y, rates in cases:
+            path = solved(engine, {"x": x, "y": y}, [1, 2], 9000, times=[8000, 9000], method=method)["trajectory"]
+            assert_allclose((path[1] - path[0]) / 1000, rates, rtol=1e-6)
+
+
+@check
 def absent_stays_absent(engine: Engine) -> None:
     equations = {**LOGISTIC, "y": "y*(5 - y) + sqrt(y)*x", "z": "z*y/(z + y)"}
     for method in METHODS:
@@ -79,6 +92,8 @@ def the_minimum_of_a_lost_herd_is_zero(engine: Engine) -> None:
 def pools_keep_their_digits(engine: Engine) -> None:
     final = solved(engine, {"young": "adult - 2*young", "adult": "young - 2*adult"}, [0, 2], 100)["final"]
     assert_allclose(final, math.exp(-100), rtol=1e-5)
+    lost = solved(engine, {"young": "adult - 2*young", "adult": "young - 2*adult"}, [0, 2], 2000)["final"]
+    assert_allclose(lost, 0, atol=1e-90)
 
 
 @check

@@ -9,11 +9,12 @@ from pyfoodchain.engines.embedded.field import Field
 from pyfoodchain.engines.embedded.group import Group
 from pyfoodchain.engines.embedded.lanes import Lanes, Mask
 from pyfoodchain.engines.embedded.stiff import Stiff
+from pyfoodchain.engines.forcing import fastest_forcing
 from pyfoodchain.engines.interface import Status
 from pyfoodchain.model.growth_form import is_positive_by_shape, vanishing_order
-from pyfoodchain.model.system import TIME
 
 _SHORTEST_STEP = 2e-15  # as a share of the time
+_SMALLEST_POOL = 1e-100  # as a share of the start
 _LARGEST_CHANGE = 2.3  # of log2 h in one step
 
 
@@ -56,17 +57,7 @@ class Control:
                 speed = abs(group.slope[i]) / size
                 pace.set(speed, (speed > pace.get()) & (speed < math.inf))
             self.wanted.set((0.05 / pace.get()).at_least(abs(group.t.get()) * 1e-12), first)
-            # At rest the error estimate is blind to a pulse that falls between two stages.
-            longest = span * 0.01
-            for frequency in self._forcing_frequencies():
-                longest = longest.at_most(0.5 / abs(tracer.lanes(frequency)))
-            self.longest.set(longest, first)
-
-    def _forcing_frequencies(self) -> list[sp.Expr]:
-        system = self.group.system
-        waves = {wave for change in system.field for wave in change.atoms(sp.sin, sp.cos) if wave.has(TIME)}
-        frequencies = {wave.args[0].diff(TIME) for wave in waves}
-        return sorted((f for f in frequencies if not f.has(TIME, *system.state)), key=sp.default_sort_key)
+            self.longest.set((span * 0.01).at_most(0.5 / tracer.lanes(fastest_forcing(group.system))), first)
 
     def plan_step(self) -> None:
         group = self.group
@@ -83,7 +74,7 @@ class Control:
         if not self.group.system.is_pool[i]:
             return size + absolute
         strict = ~self.was_negative.row(i).is_set() & (self.wanted.get() >= abs(self.group.t.get()) * 1e-11)
-        return size + strict.where(self.reference.get() * 1e-100, absolute)
+        return size + strict.where(self.reference.get() * _SMALLEST_POOL, absolute)
 
     def set_weights(self) -> None:
         group, per_rtol = self.group, self.program.setting("per_rtol")
@@ -91,11 +82,18 @@ class Control:
             old, new = group.state[i], abs(group.trial[i])
             if i in self.others:
                 self.largest[i] = self.largest[i].at_least(abs(old))
-                self.was_negative.row(i).set(1.0, old < 0.0)
+                self._note_sign(i)
                 scale = self.error_scale(i, new.at_least(abs(old)))
             else:
                 scale = (old > 0.0).where((old + new) * 0.5, 1.0 - old * 1e-3)
             group.weight[i] = per_rtol / scale
+
+    def _note_sign(self, i: int) -> None:
+        """A pool that is lost ends as noise far below its tolerance. That must not count as a change of sign."""
+        trial, noise = self.group.trial[i], self.reference.get() * _SMALLEST_POOL
+        self.was_negative.row(i).set(1.0, self.group.state[i] < -noise)
+        if self.group.system.is_pool[i]:
+            self.group.trial.row(i).set(0.0, (trial < 0.0) & (trial >= -noise) & ~self.was_negative.row(i).is_set())
 
     def judge(self) -> None:
         """Accept or reject the step, and choose the next."""

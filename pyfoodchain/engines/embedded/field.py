@@ -1,16 +1,15 @@
 """The model's field and Jacobian in the kernel's coordinates: density, or its logarithm for a rare population."""
 
 import math
+from functools import reduce
 
 from pyfoodchain.engines.embedded import elementary
 from pyfoodchain.engines.embedded.group import Group
-from pyfoodchain.engines.embedded.lanes import Lanes, Number, dot
+from pyfoodchain.engines.embedded.lanes import Lanes, Mask, Number, dot
 from pyfoodchain.engines.embedded.program import Rows
 from pyfoodchain.engines.embedded.tracing import Tracer
+from pyfoodchain.engines.interface import RATIO_LEVEL, SMALLEST_DENSITY, WIDEST_GAP
 from pyfoodchain.model.system import TIME
-
-# Rates have long reached their limits at this density, and its square is still a normal double.
-_SMALLEST_DENSITY = 1e-150
 
 Matrix = list[dict[int, Number]]
 
@@ -47,20 +46,40 @@ class Field:
                 self.program.call("unpack", self._unpack)
 
     def _unpack(self) -> None:
-        group = self.group
+        group, lowest = self.group, math.log(SMALLEST_DENSITY)
+        if self.system.has_ratios:
+            deep = [group.logged.row(i).is_set() & (group.point[i] < RATIO_LEVEL) for i in group.populations]
+            with self.program.when(reduce(Mask.__or__, deep)):
+                self._shorten_gaps()
+        for k, i in enumerate(group.raised):
+            self.logarithms.row(k).set(group.point[i].at_least(lowest), group.state[i] < 0.0)
+            self.logarithms.row(k).set(lowest if group.design.exponents else -1e300, group.state[i].equals(0.0))
         for i in group.each(0, group.n):
             logged = group.logged.row(i).is_set()
             with self.program.when(logged):
-                inside = group.point[i].at_least(math.log(_SMALLEST_DENSITY)).at_most(0.0)
-                group.point.row(i).set(elementary.exp_in_range(inside), logged)
-        for k, i in enumerate(group.raised):
-            lowest = math.log(_SMALLEST_DENSITY)
-            self.logarithms.row(k).set(self.logarithms[k].at_least(lowest), group.state[i] < 0.0)
-            self.logarithms.row(k).set(lowest if group.design.exponents else -1e300, group.state[i].equals(0.0))
+                group.point.row(i).set(elementary.exp_in_range(group.point[i].at_least(lowest).at_most(0.0)), logged)
         if group.design.exponents:
             # An absent population still has an invasion rate, which may be a limit of the form 0/0.
             for i in group.populations:
-                group.point.row(i).set(_SMALLEST_DENSITY, group.state[i].equals(0.0))
+                group.point.row(i).set(SMALLEST_DENSITY, group.state[i].equals(0.0))
+
+    def _shorten_gaps(self) -> None:
+        """Bring the logarithms below RATIO_LEVEL closer together, so that their ratios outlive the doubles' range."""
+        group, n = self.group, self.group.n
+        level, gap = self.program.rows(n), self.program.rows(n)
+        for i in group.each(0, n):
+            level[i] = group.logged.row(i).is_set().where(group.point[i].at_most(RATIO_LEVEL), RATIO_LEVEL)
+            gap[i] = (RATIO_LEVEL - level[i]).at_most(WIDEST_GAP)
+        for i in group.each(0, n):
+            for j in group.each(i + 1, n):
+                rise = level[j] - level[i]
+                gap.row(i).set(gap[i].at_most(rise), rise >= 0.0)
+                gap.row(j).set(gap[j].at_most(-rise), rise < 0.0)
+        for i in group.each(0, n):
+            deep = level[i] < RATIO_LEVEL
+            group.point.row(i).set(RATIO_LEVEL, deep)
+            for j in group.each(0, n):
+                group.point.row(i).set(group.point[i] - gap[j], deep & (level[j] >= level[i]))
 
     def _evaluate(self, into: Rows, tangents: bool, given_logarithms: bool) -> None:
         group = self.group

@@ -198,6 +198,9 @@ class Extremes(Recorder):
 
     def finish_run(self, lanes: Mask) -> None:
         self._see_state(lanes)
+        for i in self.group.populations:
+            # Packed 0 is the one value out of order. A population that is absent now has been so since it vanished.
+            self.minimum.row(i).set(0.0, lanes & self.group.state[i].equals(0.0))
         results = {"minimum": self.minimum, "maximum": self.maximum, "peaks": self.count}
         for i in self.program.loop(0, self.group.n):
             for measure, rows in results.items():

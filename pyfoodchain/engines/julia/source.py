@@ -23,6 +23,7 @@ def model_source(system: System) -> str:
         f"const IS_POOL = {_flags(system.is_pool)}\n"
         f"const CAN_VANISH = {_flags(can_vanish)}\n"
         f"const IS_AUTONOMOUS = {str(system.autonomous).lower()}\n"
+        f"const HAS_RATIOS = {str(system.has_ratios).lower()}\n"
         f"const DENOMINATOR_COUNT = {len(system.denominators)}\n"
         f"const BOUNDARY_COUNT = {len(boundaries)}\n"
     )

@@ -25,7 +25,7 @@ _COLOURS = {"proved": "32", "numerical": "36", "undecided": "33"}
 _BOLD, _FAINT = "1", "2"
 _MARK = len("[undecided] ")
 _LONGEST_DETAILS = 750
-_NARROWEST_COLUMN = 16
+_NARROWEST_COLUMN = 12
 # Stands for a space at which no line may break. `printable` has removed any that the text had.
 _GLUE = "\0"
 
@@ -93,8 +93,12 @@ class Terminal:
         """The widest columns are wrapped until the table fits."""
         rows = [table.head, *table.rows]
         widths = [max(len(plain(cell)) for cell in column) for column in zip(*rows, strict=True)]
-        while sum(widths) + 2 * len(widths) > self.width and max(widths) > _NARROWEST_COLUMN:
-            widths[widths.index(max(widths))] -= 1
+        least = [max(len(line) for cell in column for line in _lines(cell, 1)) for column in zip(*rows, strict=True)]
+        while sum(widths) + 2 * len(widths) > self.width:
+            spare = [k for k, width in enumerate(widths) if width > max(least[k], _NARROWEST_COLUMN)]
+            if not spare:
+                break
+            widths[max(spare, key=widths.__getitem__)] -= 1
         cells = [[_lines(cell, max(width, 1)) for cell, width in zip(row, widths, strict=True)] for row in rows]
         widths = [max(len(line) for cell in column for line in cell) for column in zip(*cells, strict=True)]
         for k, row in enumerate(cells):

@@ -69,7 +69,7 @@ class Study:
         rows = -(-len(species) // columns)
 
         def fill(figure: Any) -> None:
-            entries = {}
+            entries: dict[str, Any] = {}
             for k, name in enumerate(species):
                 ax = figure.add_subplot(rows, columns, k + 1, sharex=figure.axes[0] if k else None)
                 draw(ax, name)

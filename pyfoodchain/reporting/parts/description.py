@@ -24,7 +24,8 @@ def equations(model: Model) -> Findings:
         blocks.append(
             Paragraph(["The parameters are " if len(exact) > 1 else "The parameter is ", joined(values), "."])
         )
-    if known := [[name(x), f": {model.meanings[x]}"] for x in model.species[:MOST_ROWS] if x in model.meanings]:
+    known: list[Text] = [[name(x), f": {model.meanings[x]}"] for x in model.species[:MOST_ROWS] if x in model.meanings]
+    if known:
         blocks.append(Paragraph(["The variables are ", joined(known, "; "), "."]))
     rows: list[list[Text]] = [[name(p), meaning] for p, meaning in model.meanings.items() if p not in model.species]
     if rows:

@@ -53,7 +53,8 @@ def _position(item: SymbolicEquilibrium, setter: Typesetter) -> list[Block]:
     elif item.root_guarantee:
         blocks += _clause("There is a positive root if", item.root_guarantee, setter)
     if item.coordinates:
-        blocks += _clause("Then" if item.equations else "It lies at", _assignments(item.coordinates), setter)
+        lead = "The rest of its place follows from" if item.equations else "It lies at"
+        blocks += _clause(lead, _assignments(item.coordinates), setter)
     if item.existence:
         lead = "Such a solution is an equilibrium" if item.equations else "It exists"
         blocks += _clause(f"{lead} if and only if", item.existence, setter)

@@ -44,7 +44,13 @@ def sample_run(study: Study) -> Findings:
         warnings.simplefilter("ignore", FailedRunsWarning)  # the outcome has said so
         run = _telling_run(model, start, found)
         if found.kind == "undecided" and not run["status"]:
-            last = ["At time ", number(run["time"][-1]), " the run has reached ", point(run["state"].values[-1]), "."]
+            last: Text = [
+                "At time ",
+                number(run["time"][-1]),
+                " the run has reached ",
+                point(run["state"].values[-1]),
+                ".",
+            ]
             blocks.append(Paragraph(last, "numerical"))
         blocks += _figures(study, run, log=found.kind in ("unbounded", "heteroclinic"))
         words, spectrum = _spectrum(model, start, found, float(run["time"][-1]))
@@ -85,7 +91,7 @@ def _figures(study: Study, run: xr.Dataset, *, log: bool) -> list[Block]:
         ax.get_legend().remove()
 
     def portrait(figure: Any) -> None:
-        phase_portrait(run, figure.add_subplot(projection="3d" if count > 2 else None))
+        phase_portrait(run, figure.add_subplot(projection="3d" if count > 2 else None)).locator_params(nbins=4)
 
     count = len(study.model.species)
     blocks = study.panels("Each variable along the run.", series, height=1.15)

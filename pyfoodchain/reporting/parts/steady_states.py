@@ -18,17 +18,17 @@ from pyfoodchain.reporting.document import (
     joined,
     standing_of,
 )
-from pyfoodchain.reporting.notation import MOST_ROWS, name, names, number, point, spectrum, state_names, table
+from pyfoodchain.reporting.notation import name, names, number, point, spectrum, state_names, table
 from pyfoodchain.reporting.study import Study
 
-_MOST_DETAILED = 20
+_MOST_SHOWN, _MOST_DETAILED = 32, 12
 
 
 def equilibria(study: Study) -> Findings:
     found = steady_states.equilibria(study.model, time_limit=min(study.budget, steady_states.TIME_LIMIT))
     # In a long list the stable ones must not be among those that the table leaves out.
-    numbered = list(enumerate(found))
-    shown = sorted(sorted(numbered, key=lambda pair: pair[1].attracting is False)[:MOST_ROWS], key=lambda p: p[0])
+    nearest = sorted(range(len(found)), key=lambda k: (found[k].attracting is False, found[k].unstable_dimension))
+    shown, detailed = ([(k, found[k]) for k in sorted(nearest[:most])] for most in (_MOST_SHOWN, _MOST_DETAILED))
     doubts = not all(item.proved for _, item in shown)
     rows: list[list[Text]] = [
         [_label(k), point(e.state), [e.description, " (numerical)" * (doubts and not e.proved)], *_rates(e)]
@@ -37,12 +37,12 @@ def equilibria(study: Study) -> Findings:
     caption = "Equilibria. An invasion rate is the growth rate of an absent species when it is rare."
     caption += " Each type is proved unless marked." if doubts else " Each type is proved."
     if len(shown) < len(found):
-        caption += f" Shown are {len(shown)} of {len(found)}, the attracting ones among them; JSON has them all."
+        caption += f" These are the {len(shown)} least unstable of {len(found)}; the JSON report has them all."
     blocks: list[Block] = [_count(found), *map(Paragraph, found.notes)]
     blocks += table(caption, ["", state_names(found.species), "type", "eigenvalues", "invasion rates"], rows)
     blocks += [_verdict(k, e) for k, e in shown if e.attracting is not False or e.stability == "non-hyperbolic"]
     blocks += [Paragraph([_label(k), f" is one point of a continuum. {e.continuum}"]) for k, e in shown if e.dimension]
-    if smooth := [(k, e) for k, e in shown[-_MOST_DETAILED:] if e.shape]:
+    if smooth := [(k, e) for k, e in detailed if e.shape]:
         blocks.append(Details("Jacobians", [Paragraph("The Jacobians are"), *(_jacobian(k, e) for k, e in smooth)]))
         rows = [[_label(k), point([1, *e.characteristic]), point(e.hurwitz)] for k, e in smooth]
         caption = (

@@ -9,7 +9,7 @@ from pyfoodchain.algebra import boundedness
 from pyfoodchain.algebra.bounds_verdict import Verdict
 from pyfoodchain.certificates import global_attraction, persistence
 from pyfoodchain.certificates.boundary import BoundarySet
-from pyfoodchain.certificates.invasion import community_text
+from pyfoodchain.certificates.invasion import InvasionGraph, community_text
 from pyfoodchain.certificates.permanence_result import Permanence
 from pyfoodchain.plot.certificates import invasion_graph
 from pyfoodchain.reporting.document import Block, Details, Findings, Math, Paragraph, Standing, Text, standing_of
@@ -49,18 +49,8 @@ def permanence(study: Study) -> Findings:
     }
     statement = Paragraph(claims[found.holds], _standing(found))
     blocks: list[Block] = [statement, *_certificate(found, Math("P", "P"), "average Lyapunov function")]
-    graph, communities = found.graph, [community_text(c) if c else "no species" for c in found.graph.communities]
-    rows: list[list[Text]] = [
-        [community, names(invaders) or "none", ", ".join(communities[j] for i, j in graph.edges if i == k)]
-        for k, (community, invaders) in enumerate(zip(communities, graph.invaders, strict=True))
-    ]
-    if rows:
-        head = ["community", "invaders", "can give way to"]
-        caption = "Invasion graph: the communities that can last when some species are absent."
-        blocks.append(Details("Invasion graph", table(caption, head, rows)))
-    if 1 < len(rows) <= _MOST_DRAWN:
-        caption = "Invasion graph. An arrow leads from a community to one that can replace it."
-        blocks += study.figure(caption, lambda figure: invasion_graph(graph, figure.add_subplot()), 6.0, 3.4)
+    graph = found.graph
+    blocks += _invasions(study, graph)
     data = _record(found, "proved_within_domain", "weights")
     data["boundary_sets"] = [
         {field: getattr(entry, field) for field in ("kind", "present", "state", "period", "invasion_rates")}
@@ -68,6 +58,24 @@ def permanence(study: Study) -> Findings:
     ]
     data["invasion_graph"] = {"communities": graph.communities, "edges": graph.edges}
     return Findings(blocks, [] if found.bounds.positive is False else [statement], data)
+
+
+def _invasions(study: Study, graph: InvasionGraph) -> list[Block]:
+    labels = [community_text(community) if community else "no species" for community in graph.communities]
+    if len(labels) > _MOST_DRAWN:
+        return [Paragraph(f"The invasion graph has {len(labels)} communities; the JSON report lists them.")]
+    if len(labels) < 2:
+        return []
+    rows: list[list[Text]] = [
+        [label, names(invaders) or "none", ", ".join(labels[j] for i, j in graph.edges if i == k)]
+        for k, (label, invaders) in enumerate(zip(labels, graph.invaders, strict=True))
+    ]
+    caption = "Invasion graph: the communities that can last when some species are absent."
+    listing = Details(
+        "The invasion graph as a table", table(caption, ["community", "invaders", "can give way to"], rows)
+    )
+    caption = "Invasion graph. An arrow leads from a community to one that can replace it."
+    return [*study.figure(caption, lambda figure: invasion_graph(graph, figure.add_subplot()), 6.0, 3.4), listing]
 
 
 def _failure(found: Permanence) -> Text:

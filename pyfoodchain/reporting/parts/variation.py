@@ -36,7 +36,11 @@ def bifurcations(study: Study, parameter: str, interval: Interval) -> Findings:
     blocks: list[Block] = [Paragraph(opening, "numerical")]
     # A note may end by naming a keyword of `bifurcations`, which a report does not have.
     blocks += [Paragraph(worded(re.sub(r" \(\w+=\d+\)", "", note), [parameter]), "undecided") for note in found.notes]
-    caption = ["Bifurcation diagram in ", symbol, ". Cycles are shown by their extremes." if found.cycles else "."]
+    caption: Text = [
+        "Bifurcation diagram in ",
+        symbol,
+        ". Cycles are shown by their extremes." if found.cycles else ".",
+    ]
     blocks += study.panels(caption, lambda ax, x: draw_diagram(found, ax, species=x))
     blocks += _events("Bifurcations of equilibria.", [e for e in found.events if not e.on_cycle])
     formulas = [block for event in found.events for block in _threshold(event, setter)]
@@ -117,7 +121,7 @@ def _conditions(found: Diagram) -> list[Block]:
         for e in found.events
         if None not in (e.frequency, e.transversality, e.first_lyapunov)
     ]
-    head = [symbol, *_SOTOMAYOR_FIELDS[:4], "right null vector", "left null vector"]
+    head: list[Text] = [symbol, *_SOTOMAYOR_FIELDS[:4], "right null vector", "left null vector"]
     blocks = table(_SOTOMAYOR_CAPTION, head, zero)
     head = [symbol, "frequency", "transversality", "first Lyapunov coefficient"]
     blocks += table("Hopf points. A negative first Lyapunov coefficient makes one supercritical.", head, hopf)

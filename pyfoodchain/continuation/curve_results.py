@@ -105,7 +105,8 @@ class Curves(Frozen):
 
     def to_dataset(self) -> xr.Dataset:
         """The curves along the dimension ``point``, and the events along ``event``."""
-        curves, events, variables = self.curves, self.events, {}
+        curves, events = self.curves, self.events
+        variables: dict[str, Any] = {}
         if curves:
             variables |= {
                 "curve_index": ("point", tables.owners(curves)),

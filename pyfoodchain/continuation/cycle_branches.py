@@ -104,7 +104,7 @@ class Step:
         """How far along this piece of the branch an orbit on the same face lies; None if it is not on it."""
         origin, chord = self.start.signature, self.end.signature - self.start.signature
         size, offset = chord @ chord + 1e-300, station.signature - origin
-        target = offset @ chord / size
+        target = float(offset @ chord / size)
         if not -0.1 < target < 1.1 or offset @ offset - target**2 * size > 0.1 * size + 1e-8:
             return None
         share, before, missed = target, float(target > 0.5), float(target > 0.5) - target
@@ -113,8 +113,8 @@ class Step:
                 return None
             offset = near.signature - station.signature
             if np.abs(offset).max() < _SAME_ORBIT:
-                return float(share)
-            miss = offset @ chord / size
+                return share
+            miss = float(offset @ chord / size)
             if miss**2 * size < 0.01 * offset @ offset or miss == missed:
                 return None
             share, before, missed = share - miss * (share - before) / (miss - missed), share, miss

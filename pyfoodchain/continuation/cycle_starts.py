@@ -76,7 +76,7 @@ def invaded(orbit: Orbit, block: Indices, typical: Floats) -> Station | None:
     profile = np.empty((*mesh.times.shape, len(new)))
     profile[..., ~new] = orbit.profile
     profile[..., new] = np.stack([np.interp(mesh.times, mesh.edges, column) for column in logs.T], axis=-1)
-    direction = np.append(np.broadcast_to(new, profile.shape), [0.0, 0.0])
+    direction = np.append(np.broadcast_to(new.astype(float), profile.shape), [0.0, 0.0])
     return station_near(Orbit.of(flow, mesh, profile, orbit.period, orbit.axis), direction)
 
 

@@ -41,7 +41,7 @@ def _compiled(system: System, columns: tuple[sp.Symbol, ...], with_values: bool)
 def checked_range(name: str, interval: Any) -> tuple[float, float]:
     """The ends of a parameter's range, as doubles."""
     try:
-        first, second = () if isinstance(interval, str | set | dict) else interval
+        first, second = [] if isinstance(interval, str | set | dict) else interval
     except (TypeError, ValueError):
         raise ModelError(f"The range of {name} must be a pair (low, high), not {str(interval)[:60]}.") from None
     low, high = (to_float(exact_number(end, f"Each end of the range of {name}")) for end in (first, second))

@@ -22,7 +22,7 @@ def transfers(orbit: Orbit, jacobian: Floats) -> Floats:
     """The linearised flow over each interval. Radau's rule damps fast modes, where Gauss's would flip their sign."""
     n = jacobian.shape[-1]
     matrices = interval_matrices(RADAU, orbit.period * orbit.mesh.widths[:, None, None, None] * jacobian)
-    return np.linalg.solve(matrices[..., n:], -matrices[..., :n])[:, -n:]
+    return np.asarray(np.linalg.solve(matrices[..., n:], -matrices[..., :n])[:, -n:])
 
 
 def product(matrices: Floats) -> tuple[Floats, float]:

@@ -26,7 +26,7 @@ def sorted_eigenvalues(matrices: Floats) -> Complexes:
     """By falling real part; NaN for a matrix that is not finite."""
     if matrices.shape[-1] == 1:
         return matrices[..., 0].astype(complex)
-    finite = np.isfinite(matrices).all(axis=(-2, -1))[..., None]
+    finite = np.expand_dims(np.isfinite(matrices).all(axis=(-2, -1)), -1)
     found = np.linalg.eigvals(np.where(finite[..., None], matrices, 0.0)).astype(complex)
     return np.where(finite, np.sort(found, axis=-1)[..., ::-1], np.nan)
 

@@ -39,7 +39,7 @@ class Rule:
     @classmethod
     def at(cls, times: Floats) -> "Rule":
         powers, orders = np.vander(times, increasing=True), np.arange(1, DEGREE + 1)
-        return cls(_basis(times), powers * orders @ _TO_POWERS[1:], np.linalg.solve(powers.T, 1 / orders))
+        return cls(_basis(times), powers * orders @ _TO_POWERS[1:], np.linalg.solve(powers.T, 1 / orders).astype(float))
 
 
 GAUSS = Rule.at((legendre.leggauss(DEGREE)[0] + 1) / 2)
@@ -95,7 +95,7 @@ class Mesh:
         roots = jumps ** (1 / (DEGREE + 1))
         density = _DENSITY * (roots + np.roll(roots, 1)) / 2
         if speed is not None:
-            density = np.maximum(density, speed / max(_E_FOLDS, speed @ self.widths / _STIFF_INTERVALS))
+            density = np.maximum(density, speed / max(_E_FOLDS, float(speed @ self.widths) / _STIFF_INTERVALS))
         shares = np.concatenate([[0.0], np.cumsum((density + 4) * self.widths)])
         count = int(np.clip(np.ceil(shares[-1]), FEWEST_INTERVALS, MOST_INTERVALS))
         return Mesh(np.interp(np.linspace(0, shares[-1], count + 1), shares, self.edges))

@@ -26,7 +26,7 @@ CLOSED, STALLED, TOO_LONG = "closed", "stalled", "too long"
 def solve_each(matrices: Floats, vectors: Floats) -> Floats:
     """Solve a stack of linear systems; a singular one gives NaN."""
     try:
-        return np.linalg.solve(matrices, vectors[..., None])[..., 0]
+        return np.asarray(np.linalg.solve(matrices, vectors[..., None])[..., 0])
     except np.linalg.LinAlgError:
         singular = ~(np.abs(np.linalg.slogdet(matrices).sign) == 1)
         safe = np.where(singular[..., None, None], np.eye(matrices.shape[-1]), matrices)
@@ -232,7 +232,7 @@ def _meet_wall(
             return 0.0
         return brentq(lambda place: piece.interpolate(place)[0][k] - walls[k], 0, piece.places[-1], xtol=1e-15)
 
-    place, wall = min((crossing(k), int(k)) for k in np.flatnonzero(abs(walls - points[1]) > 1e-11))
+    place, wall = min((crossing(k), k) for k in np.flatnonzero(abs(walls - points[1]) > 1e-11).tolist())
     guess = piece.interpolate(place)[0]
     guess[wall] = walls[wall]
     share = place / piece.places[-1]

@@ -140,7 +140,7 @@ def finish(ax: Axes, legend: dict[str, Any], events: Sequence[tuple[str, float, 
     labelled: list[tuple[str, Floats]] = []
     for (kind, x, y), spot in zip(events, spots, strict=True):
         label, marker = SYMBOLS[kind]
-        style = {"marker": marker, "markersize": 5.5, "color": VERMILION, "mec": "white", "mew": 0.5, "linestyle": ""}
+        style: dict[str, Any] = {"marker": marker, "ms": 5.5, "color": VERMILION, "mec": "white", "mew": 0.5, "ls": ""}
         ax.plot(x, y, zorder=4, clip_on=False, **style)
         legend[f"{label}: {kind_name(kind)}"] = Line2D([], [], **style)
         if any(label == other and np.abs(spot - place).max() < 20 for other, place in labelled):
@@ -159,5 +159,5 @@ def finish(ax: Axes, legend: dict[str, Any], events: Sequence[tuple[str, float, 
     if legend:
         if (earlier := ax.get_legend()) is not None:
             ax.add_artist(earlier).set_clip_on(False)
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.6}
-        ax.legend(legend.values(), legend, ncols=3, fontsize=8, frameon=False, **place)
+        below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.6}
+        ax.legend(legend.values(), legend, ncols=3, fontsize=8, frameon=False, **below)

@@ -136,7 +136,7 @@ def _wave(function: Callable[[Any], Any], crest: float, a: Interval) -> Interval
     )
 
 
-_RULES: dict[Any, Callable[..., Interval]] = {
+_RULES: dict[Any, Any] = {
     sp.Add: lambda *terms: reduce(add, terms),
     sp.Mul: lambda *factors: reduce(multiply, factors),
     sp.Pow: _real_power,
@@ -175,7 +175,8 @@ class Enclosure:
             if node.is_Symbol:
                 raise ValueError(f"{node} is neither a variable nor a number.")
             if node.is_Rational or (node.is_number and node.is_real):
-                self._steps.append((node, [], tuple(np.float64(end) for end in constant(node))))
+                low, high = map(np.float64, constant(node))
+                self._steps.append((node, [], (low, high)))
             else:
                 arguments = [self._record(argument) for argument in node.args] if node.func in _RULES else []
                 self._steps.append((node, arguments, None))
@@ -215,7 +216,7 @@ def _apply(node: sp.Expr, arguments: list[Interval]) -> tuple[Interval, Any]:
     return value, low > 0 if node.func is sp.log else True
 
 
-def bisect(low: Floats, high: Floats, scale: ArrayLike = 1.0) -> tuple[Floats, Floats]:
+def bisect(low: Floats, high: Floats, scale: Floats | float = 1.0) -> tuple[Floats, Floats]:
     """Cut each finite box, a row, across its longest side, measured in units of `scale`."""
     rows, side = np.arange(len(low)), np.argmax((high - low) / scale, axis=1)
     lower_top, upper_bottom = high.copy(), low.copy()

@@ -57,7 +57,8 @@ def proved_basin(centre: Centre, jacobian: Floats, positive: bool, budget: Budge
     solution = solve_continuous_lyapunov(scaled.T / np.abs(scaled).max(), -np.eye(size))
     solution = (solution + solution.T) / (2 * solution.max() * np.outer(units, units))
     exact = sp.ImmutableMatrix(size, size, lambda i, j: decimal(solution[min(i, j), max(i, j)], 8))
-    form = tuple(np.array([constant(entry) for entry in exact]).T.reshape(2, size, size))
+    ends = np.array([constant(entry) for entry in exact]).T.reshape(2, size, size)
+    form = ends[0], ends[1]
     if not is_negative_definite(-form[1][None], -form[0][None])[0]:
         return None
     slopes = sp.Matrix([centre.slopes(change, range(size)) for change in field.changes])
@@ -65,13 +66,13 @@ def proved_basin(centre: Centre, jacobian: Floats, positive: bool, budget: Budge
         return None
     enclosure = centre.enclosure([*centre.offsets, *field.changes, *slopes])
     widths = np.sqrt(np.diag(np.array(exact.inv(), dtype=float)))
-    level = _first_level(centre, solution, positive)
+    level, square = _first_level(centre, solution, positive), (-1, size, size)
 
     def unsure(low: Floats, high: Floats) -> tuple[NDArray[np.bool_], Floats]:
         bottom, top, _ = enclosure(low, high)
         offsets, changes = ((bottom[:, k : k + size, None], top[:, k : k + size, None]) for k in (0, size))
         pull = _transposed(matrix_product(form, offsets))
-        half = matrix_product(form, tuple(end[:, 2 * size :].reshape(-1, size, size) for end in (bottom, top)))
+        half = matrix_product(form, (bottom[:, 2 * size :].reshape(square), top[:, 2 * size :].reshape(square)))
         both = add(half, _transposed(half))
         falling = (matrix_product(pull, changes)[1][:, 0, 0] < 0) | is_negative_definite(*both)
         falling |= matrix_product(_transposed(offsets), matrix_product(both, offsets))[1][:, 0, 0] < 0

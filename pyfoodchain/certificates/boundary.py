@@ -98,7 +98,7 @@ def equilibrium_sets(
         absent = np.array([name not in item.present for name in item.species])
         low, high = np.where(absent, low, 0), np.where(absent, high, 0)
         if item.exact_state:
-            for k in np.flatnonzero((low <= 0) & (high >= 0) & (low < high)):
+            for k in np.flatnonzero((low <= 0) & (high >= 0) & (low < high)).tolist():
                 exact = rare[k].xreplace(dict(zip(field.state, item.exact_state, strict=True)))
                 low[k], high[k] = constant(exact) if exact.is_Rational else (low[k], high[k])
         rates = np.array([item.invasion_rates.get(name, 0) for name in item.species], dtype=float)

@@ -89,8 +89,9 @@ def outcomes_from_inside(field: Field, sizes: Floats, found: Equilibria, budget:
     """The ends of runs that start throughout the region, close to each face and far outside, while time is left."""
     spread = 10 ** (-3 * np.random.default_rng(0).random((_INSIDE_STARTS, field.size)) ** 2)
     rare = np.where(np.eye(field.size, dtype=bool), 1e-4, 1.0)
-    # A run can crawl so slowly past an unstable equilibrium that it seems to end there.
-    unstable = [item.state for item in found if item.proved and item.isolated and item.attracting is False]
+    # At a zero eigenvalue, a run can leave an unstable equilibrium so slowly that it seems to end there.
+    slow = [item for item in found if item.proved and item.isolated and item.centre_dimension]
+    unstable = [item.state for item in slow if item.attracting is False and not item.unstable_dimension]
     for result in _outcomes(field, [shares * sizes for shares in [*spread, *rare, *(1e-3 * rare), 10]], budget):
         if result.kind != "equilibrium" or all(np.max(np.abs(result.state - s) / sizes) > 1e-6 for s in unstable):
             yield result

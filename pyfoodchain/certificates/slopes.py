@@ -98,7 +98,7 @@ def is_negative_definite(low: Floats, high: Floats) -> np.ndarray:
     if not size:
         return np.ones(len(low), dtype=bool)
     diagonal = np.arange(size)
-    proved = (high[:, diagonal, diagonal] < 0).all(axis=1) & np.isfinite(high - low).all(axis=(1, 2))
+    proved = np.asarray((high[:, diagonal, diagonal] < 0).all(axis=1) & np.isfinite(high - low).all(axis=(1, 2)))
     low, high = low[proved], high[proved]
     # The largest diagonal is the worst case.
     low[:, diagonal, diagonal] = high[:, diagonal, diagonal]

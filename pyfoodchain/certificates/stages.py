@@ -39,7 +39,7 @@ def stage_groups(field: Field, box: Box, suspects: Sequence[int]) -> list[Group]
     feeds = np.array([[j != k and _is_fed(field, box, k, {j, *rest}) for k in suspects] for j in suspects])
     labels, groups = connected_components(feeds, connection="strong")[1], []
     for label in np.unique(labels):
-        group = tuple(suspects[k] for k in np.flatnonzero(labels == label))
+        group = tuple(suspects[k] for k in np.flatnonzero(labels == label).tolist())
         zeros = {field.state[k]: sp.S.Zero for k in group}
         changes = [field.changes[k] for k in group]
         if len(group) > 1 and all(is_zero(f.xreplace(zeros)) and not f.has(sp.Min, sp.Max, sp.Abs) for f in changes):

@@ -126,10 +126,10 @@ class Followed:
             field.species_on(self.equations.face),
             np.clip(points[:, -1], field.low[0], field.high[0]),
             np.maximum(points[:, :-1], 0.0),
-            np.sort(eigenvalues, axis=-1)[:, ::-1],
             *stability_of(eigenvalues.real, noise),
             self.ends,
             not {SINGULAR, STEP_LIMIT} & set(self.ends),
+            np.sort(eigenvalues, axis=-1)[:, ::-1],
         )
 
 

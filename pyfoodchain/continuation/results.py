@@ -88,7 +88,26 @@ class Event(Frozen):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Branch(Frozen):
+class _Track(Frozen):
+    """What branches of equilibria and of cycles have in common."""
+
+    species: tuple[str, ...]
+    parameter: str
+    present: tuple[str, ...]
+    values: Floats
+    states: Floats
+    stability: NDArray[np.str_]
+    unstable_dimension: Indices
+    ends: tuple[str, str]
+    complete: bool
+
+    @property
+    def stable(self) -> NDArray[np.bool_]:
+        return self.stability == "stable"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Branch(_Track):
     """A curve of nonnegative equilibria. Arrays have a row per point, in order along it; its events are among them.
 
     Attributes
@@ -104,27 +123,14 @@ class Branch(Frozen):
         Why the branch stops at its first and its last point; False if either is a failure to continue it.
     """
 
-    species: tuple[str, ...]
-    parameter: str
-    present: tuple[str, ...]
-    values: Floats
-    states: Floats
     eigenvalues: Complexes
-    stability: NDArray[np.str_]
-    unstable_dimension: Indices
-    ends: tuple[str, str]
-    complete: bool
-
-    @property
-    def stable(self) -> NDArray[np.bool_]:
-        return self.stability == "stable"
 
     def __repr__(self) -> str:
         return tables.branch_text(self, "equilibria")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CycleBranch(Frozen):
+class CycleBranch(_Track):
     """A family of periodic orbits. Arrays have a row per orbit, in order along it; its events are among them.
 
     Attributes
@@ -139,24 +145,11 @@ class CycleBranch(Frozen):
         The Floquet multipliers, by falling modulus, the trivial 1 among them.
     """
 
-    species: tuple[str, ...]
-    parameter: str
-    present: tuple[str, ...]
-    values: Floats
     period: Floats
-    states: Floats
     minimum: Floats
     maximum: Floats
     log_minimum: Floats
     multipliers: Complexes
-    stability: NDArray[np.str_]
-    unstable_dimension: Indices
-    ends: tuple[str, str]
-    complete: bool
-
-    @property
-    def stable(self) -> NDArray[np.bool_]:
-        return self.stability == "stable"
 
     def __repr__(self) -> str:
         return tables.branch_text(self, "cycles")

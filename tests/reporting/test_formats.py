@@ -97,7 +97,7 @@ def test_the_terminal_wraps_tables_and_loses_no_word(width):
 
 
 def test_long_details_are_named_unless_asked_for():
-    long = document(Details("More", [Paragraph(f"line {k}") for k in range(30)]))
+    long = document(Details("More", [Paragraph(f"line {k}") for k in range(300)]))
     assert "line 29" not in Terminal().document(long) and "(More:" in Terminal().document(long)
     assert "line 29" in Terminal(full=True).document(long)
 

@@ -5,6 +5,7 @@ import json
 import math
 import warnings
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,8 @@ from pyfoodchain._version import __version__
 from pyfoodchain.dynamics.settings import Solver
 from pyfoodchain.engines.interface import Status
 from pyfoodchain.errors import FailedRunsWarning, ModelError
-from pyfoodchain.model.core import Model
+from pyfoodchain.model.core import Model, system_of
+from pyfoodchain.model.system import System
 
 FORMAT_VERSION = 1
 
@@ -52,7 +54,7 @@ def provenance(
         "pyfoodchain_version": __version__,
         "call": call,
         "model": model.to_text(),
-        "equations": _json({name: str(change) for name, change in model.equations.items()}),
+        "equations": _printed_equations(system_of(model)),
         "parameters": _json(dict(model.parameters)),
         "start": _json(start),
         "engine": engine,
@@ -62,6 +64,12 @@ def provenance(
         "seed": _json(seed),
         "arguments": _json(arguments),
     }
+
+
+@lru_cache(maxsize=64)
+def _printed_equations(system: System) -> str:
+    """Printing them takes longer than a small sweep."""
+    return _json({str(x): str(change) for x, change in zip(system.state, system.field, strict=True)})
 
 
 def _json(value: Any) -> str:

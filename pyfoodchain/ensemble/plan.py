@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -78,12 +78,6 @@ def taken_names(measures: tuple[str, ...]) -> frozenset[str]:
     """Names that a swept parameter cannot have."""
     coordinates = ("species", "time", "peak", "exponent", "start", "start_state", "run")
     return frozenset({*coordinates, *MEASURES, *variables_of(measures)})
-
-
-@lru_cache(maxsize=32)
-def _record(model: Model, _text: str, solver: Solver, engine: str) -> dict[str, Any]:
-    """Printing the equations takes longer than a small sweep. `_text` tells apart equal models with other titles."""
-    return provenance("sweep", model, solver, engine, None)
 
 
 @dataclass(frozen=True)
@@ -171,7 +165,7 @@ class Plan:
                 "max_peaks": self.max_peaks,
             },
         }
-        record = _record(self.model, self.model.to_text(), self.solver, self.engine.name)
+        record = provenance("sweep", self.model, self.solver, self.engine.name, None)
         return record | {name: json.dumps(value, ensure_ascii=False) for name, value in own.items()}
 
     def dataset(self, arrays: Arrays) -> xr.Dataset:

@@ -13,7 +13,7 @@ from scipy.integrate import solve_ivp
 import pyfoodchain as fc
 from pyfoodchain.engines.embedded.engine import EmbeddedEngine
 from pyfoodchain.engines.embedded.kernel import compile_kernel
-from pyfoodchain.engines.interface import Batch
+from pyfoodchain.engines.interface import Batch, Status
 from pyfoodchain.model.core import parameter_array, system_of
 
 MEASURES = ("final", "minimum", "maximum", "average", "peaks")
@@ -150,3 +150,15 @@ def test_ctrl_c_stops_the_kernel():
     for thread in threading.enumerate()[threads:]:
         thread.join(20)
         assert not thread.is_alive()
+
+
+def test_a_run_at_rest_has_no_peaks_between_its_long_steps():
+    model = fc.Model({"x": "r*x*(1 - x)", "y": "-y/100"}, {"r": 1})
+    result = fc.sweep(model, {"r": np.linspace(1, 2, 300)}, [0.3, 1], 600, 100, measures=("maximum", "peaks"))
+    np.testing.assert_allclose(result.maximum.sel(species="x"), 1, rtol=3e-8)
+    assert result.peaks.isnull().all()
+
+
+def test_a_field_undefined_at_the_start_fails_at_once():
+    result = engine_run(fc.Model({"x": "log(x - 2)"}, {}, start=[1]), 1.0, max_steps=5)
+    assert result["status"] == Status.SINGULAR_OR_UNDEFINED_FIELD

@@ -57,6 +57,8 @@ class Control:
                 speed = abs(group.slope[i]) / size
                 pace.set(speed, (speed > pace.get()) & (speed < math.inf))
             self.wanted.set((0.05 / pace.get()).at_least(abs(group.t.get()) * 1e-12), first)
+            for i in self.program.loop(0, group.n):
+                self.wanted.set(0.0, first & ~group.slope[i].equals(group.slope[i]))  # NaN: no step can help
             self.longest.set((span * 0.01).at_most(0.5 / tracer.lanes(fastest_forcing(group.system))), first)
 
     def plan_step(self) -> None:

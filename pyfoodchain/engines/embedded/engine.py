@@ -21,6 +21,7 @@ from pyfoodchain.engines.interface import (
     first_tangents,
 )
 
+_COMPILING = threading.Lock()
 _STIFF_VOTES = 30
 _MOST_GROUPS = 4
 _COUNTERS = ("taken", "finished", "proceed")
@@ -54,7 +55,8 @@ def _run(batch: Batch, stiff: bool, threads: int, progress: Progress | None) -> 
     relative = bool(exponents) and batch.relative_tangents is not None
     measures = batch.measures - {"final", "stretch"}
     design = Design(batch.system, stiff, measures, exponents, relative, vector_width(), single_run=batch.runs == 1)
-    kernel = compile_kernel(design)
+    with _COMPILING:  # or each thread of a Dask worker would compile the same kernel
+        kernel = compile_kernel(design)
     inputs, outputs = _inputs(batch, design), _outputs(batch, design)
     slots = {
         "runs": bits_of(batch.runs),

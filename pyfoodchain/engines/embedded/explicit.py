@@ -72,8 +72,10 @@ class Explicit:
             weight = group.weight[i] * group.h.get()
             fifth = self._combine(tableaus.DOP853_FIFTH_ORDER_ERROR, i) * weight
             third = (self.mean_slope[i] - self._combine(tableaus.DOP853_THIRD_ORDER_WEIGHTS, i)) * weight
-            # 0·slope is NaN, which rejects the step, where the field is undefined at its end.
-            self.fifth.set(self.fifth.get() + fifth * fifth + group.trial_slope[i] * 0.0)
+            # DOP853's estimate vanishes at hλ = -5.6, just where a run at rest steps and its dense output is worst.
+            # The last two slopes do differ there. This also rejects a step that ends where the field is undefined.
+            guard = (group.trial_slope[i] - self.stages[_LAST - 1][i]) * weight * 0.1
+            self.fifth.set(self.fifth.get() + fifth * fifth + guard * guard)
             self.third.set(self.third.get() + third * third)
         fifth = self.fifth.get()
         blend = (fifth + 0.01 * self.third.get()) * float(group.size)

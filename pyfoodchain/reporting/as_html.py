@@ -2,6 +2,7 @@
 
 import base64
 import html
+import re
 from collections.abc import Iterable
 from importlib import resources
 from itertools import count
@@ -86,7 +87,9 @@ class _Writer:
         return tostring(tree, encoding="unicode", method="html")
 
     def text(self, text: Text) -> str:
-        return "".join(_escaped(span) if isinstance(span, str) else self.math(span) for span in spans(text))
+        markup = "".join(_escaped(span) if isinstance(span, str) else self.math(span) for span in spans(text))
+        # A browser would break the line between mathematics and the comma that follows it.
+        return re.sub(r"<math>(?:(?!</math>).)*</math>[,.;:)]+", r'<span class="whole">\g<0></span>', markup)
 
     def blocks(self, blocks: Iterable[Block]) -> str:
         return "\n".join(map(self.block, blocks))

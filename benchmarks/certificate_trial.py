@@ -123,7 +123,9 @@ def check_global_stability(model: fc.Model, result: Any, random: Random) -> Iter
     elif result.proved and getattr(result.witness, "attracting", False):
         yield "not globally stable", not arrive(np.maximum(result.witness.state, 1e-9))[0]
     elif result.proved and result.equilibrium.unstable_dimension:
-        away = np.abs(late(model, home * (1 + 1e-6) + 1e-9, min(end, 2 * END))["maximum"][0] - home)
+        # An equal nudge to all species would stay on the stable diagonal of a symmetric model.
+        nudged = home * (1 + 1e-6 * np.arange(1, len(home) + 1)) + 1e-9
+        away = np.abs(late(model, nudged, min(end, 2 * END))["maximum"][0] - home)
         yield "not globally stable", not np.all(away < 1e-10)
     if basin := result.basin:
         matrix, directions = np.array(basin.matrix, dtype=float), random.normal(size=(16, len(home)))

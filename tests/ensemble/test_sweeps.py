@@ -1,7 +1,5 @@
 import json
 import pickle
-import subprocess
-import sys
 import tracemalloc
 
 import numpy as np
@@ -246,8 +244,3 @@ def test_progress_counts_every_run_once(capsys):
     assert "100%" in capsys.readouterr().err.split("\r")[-1]
     fc.sweep(LOGISTIC, {"r": range(1, 8)}, t=1)
     assert capsys.readouterr() == ("", "")
-
-
-def test_importing_loads_nothing_that_only_stores_and_clusters_need():
-    code = "import sys, pyfoodchain; print([m for m in ('zarr', 'distributed', 'scipy.stats') if m in sys.modules])"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "[]"

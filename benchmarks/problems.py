@@ -141,10 +141,12 @@ def heyoka_curve(problem: Problem, truth: np.ndarray, every: int, system: Any = 
     build = partial(heyoka_runner, system or heyoka_system(problem.model), problem, **options)
     width = min((4, 8, 16, 32), key=lambda width: seconds(partial(build(1e-10, width), problem.check)))
     curve = []
-    for tolerance in 10.0 ** -np.arange(6, 16, 1.5):
+    for tolerance in 10.0 ** -np.arange(6, 23, 1.5):
         run = build(tolerance, width)
         error = median_error(run(problem.check)[::every, : truth.shape[1]], truth)
         curve.append((error, seconds(partial(run, problem.end)) / len(problem.values)))
+        if error < 1e-10:
+            break
     return curve
 
 
@@ -170,6 +172,11 @@ def median_error(found: np.ndarray, truth: np.ndarray, floor: float = 1e-6) -> f
 
 
 def time_at_error(curve: Curve, error: float) -> float:
-    """From (error, seconds) pairs, by a straight line in log-log axes through the three nearest."""
+    """From (error, seconds) pairs, by a straight line in log-log axes through the three nearest.
+
+    NaN if the curve does not come within a factor of ten of that error.
+    """
+    if not min(curve)[0] / 10 <= error <= max(curve)[0] * 10:
+        return np.nan
     points = np.log(np.array(sorted(curve, key=lambda point: abs(np.log(point[0] / error)))[:3]))
     return float(np.exp(np.polyval(np.polyfit(*points.T, 1), np.log(error))))

@@ -43,9 +43,8 @@ def peers(problem: Problem) -> dict[str, Solve]:
     field, jacobian = (plain_function(system, part) for part in (list(system.field), system.jacobian.tolist()))
 
     def with_solve_ivp(method: str, row: np.ndarray, rtol: float) -> np.ndarray:
-        return solve_ivp(field, span, start, method, args=row.tolist(), jac=jacobian, rtol=rtol, atol=rtol * 1e-6).y[
-            :, -1
-        ]
+        options = {"args": row.tolist(), "jac": jacobian, "rtol": rtol, "atol": rtol * 1e-6}
+        return solve_ivp(field, span, start, method, **options).y[:, -1]
 
     def with_odeint(row: np.ndarray, rtol: float) -> np.ndarray:
         options = {"rtol": rtol, "atol": rtol * 1e-6, "mxstep": 10**7, "tfirst": True}

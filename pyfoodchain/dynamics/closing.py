@@ -9,12 +9,13 @@ from pyfoodchain.dynamics.outcome_results import Reason
 from pyfoodchain.dynamics.watching import KEPT_PEAKS, LONGEST_LAG, WATCHED, Lab, Table, damped_solve, scales
 from pyfoodchain.engines.interface import RARE, Floats, densities
 
-_RTOL = 1e-11
+_RTOL, _ROUGH_RTOL = 1e-11, 1e-7
 _NUDGE = 1e-5
 _NEUTRAL = 2e-5  # of a multiplier from 1: the accuracy of the differences
 _RECURRENT = 5e-3
-_ITERATIONS = 7
+_ITERATIONS = 8
 _TRACE_LEVEL = -1000.0
+_NO_GROWTH = 1e-8  # in a logarithm, over one period
 _COMPARED = 3
 
 
@@ -95,13 +96,18 @@ def _packed(lab: Lab, runs: Table, coordinates: Floats) -> Floats:
     return np.where(runs.free[:, None], values, np.where(runs.lost[:, None], _TRACE_LEVEL, 0.0))
 
 
-def _flow(lab: Lab, runs: Table, starts: Floats, times: Floats) -> Floats:
+def _flow(lab: Lab, runs: Table, starts: Floats, times: Floats, rtol: float = _RTOL) -> Floats:
     """Packed states (runs, k, times, n) from packed starts (runs, k, n)."""
     count, each, size = starts.shape
     parameters, times = (np.repeat(values, each, axis=0) for values in (runs.parameters, times))
     job = {"measures": frozenset({"trajectory"}), "times": times}
-    seen = lab.run(lab.batch(parameters, starts.reshape(-1, size), times[:, -1], **job), _RTOL)
+    seen = lab.run(lab.batch(parameters, starts.reshape(-1, size), times[:, -1], **job), _tolerance(lab, rtol))
     return seen["trajectory"].reshape(count, each, -1, size)
+
+
+def _tolerance(lab: Lab, rtol: float) -> float:
+    """A user's tolerance that is tighter than any used here is kept."""
+    return lab.solver.rtol if lab.solver.rtol < _RTOL else rtol
 
 
 def _velocity(lab: Lab, runs: Table, coordinates: Floats) -> Floats:
@@ -111,6 +117,16 @@ def _velocity(lab: Lab, runs: Table, coordinates: Floats) -> Floats:
     return np.where(runs.free & ~runs.driven[:, None], rates / per, 0.0)
 
 
+def _one_turn(lab: Lab, runs: Table, starts: Floats, rtol: float = _RTOL) -> Floats:
+    return _coordinates(lab, runs, _flow(lab, runs, _packed(lab, runs, starts), runs.period[:, None], rtol)[:, :, 0])
+
+
+def _monodromy(lab: Lab, runs: Table, rtol: float) -> Floats:
+    identity, nudge = np.eye(runs.point.shape[1]), (_NUDGE * np.sqrt(runs.size) * (rtol / _RTOL) ** 0.25)[:, None, None]
+    ends = _one_turn(lab, runs, runs.point[:, None] + nudge * np.vstack([identity, -identity]), rtol)
+    return (np.subtract(*np.split(ends, 2, axis=1)) / (2 * nudge)).transpose(0, 2, 1)
+
+
 def _shoot(lab: Lab, runs: Table) -> Table:
     """The runs whose orbit closes nearby and does not repel, with `point`, `period` and `multiplier` of that orbit."""
     count, size = runs.state.shape
@@ -118,13 +134,14 @@ def _shoot(lab: Lab, runs: Table) -> Table:
     runs.multiplier, runs.moved, runs.gap = np.full(count, np.nan), np.zeros(count), np.full(count, np.inf)
     light = Table(**{name: column for name, column in vars(runs).items() if column.ndim < 3})
     rows, identity = np.arange(count), np.eye(size)
+    light.sharp = runs.driven | (runs.size < 0.1)
     for _ in range(_ITERATIONS):
         part = light[rows]
-        nudge = (_NUDGE * np.sqrt(part.size))[:, None, None]
-        starts = part.point[:, None] + nudge * np.vstack([0 * identity[:1], identity, -identity])
-        ends = _coordinates(lab, part, _flow(lab, part, _packed(lab, part, starts), part.period[:, None])[:, :, 0])
-        monodromy = ((ends[:, 1 : size + 1] - ends[:, size + 1 :]) / (2 * nudge)).transpose(0, 2, 1)
-        residual, velocity = ends[:, 0] - part.point, _velocity(lab, part, ends[:, 0])
+        monodromy, end = np.empty((len(rows), size, size)), _one_turn(lab, part, part.point[:, None])[:, 0]
+        for chosen, rtol in ((part.sharp, _RTOL), (~part.sharp, _ROUGH_RTOL)):
+            if chosen.any():
+                monodromy[chosen] = _monodromy(lab, part[chosen], rtol)
+        residual, velocity = end - part.point, _velocity(lab, part, end)
         speed = np.linalg.norm(velocity, axis=1, keepdims=True) + 1e-300
         along = velocity / speed
         # The return map to the plane across the flow; a forced orbit has no such direction to remove.
@@ -136,21 +153,29 @@ def _shoot(lab: Lab, runs: Table) -> Table:
         closed = gap < 2e-8 * part.size + 30 * _RTOL * (1 + depth)
         step = np.where(closed[:, None], 0.0, damped_solve(identity - returns, miss, _NEUTRAL))
         overshoot = ((residual + (monodromy * step[:, None]).sum(axis=2) - step) * along).sum(axis=1)
-        light.point[rows] += step
-        light.period[rows] -= overshoot / speed[:, 0]
-        light.moved[rows] += np.abs(step).max(axis=1)
-        light.gap[rows] = gap
-        sound = np.isfinite(returns).all(axis=(1, 2)) & (np.abs(light.period[rows] / part.period - 1) < 0.05)
+        period = part.period - overshoot / speed[:, 0]
+        sound = np.isfinite(returns).all(axis=(1, 2))
         multiplier = np.abs(np.linalg.eigvals(np.where(sound[:, None, None], returns, 0.0))).max(axis=1)
+        # The derivatives cost most. Rough ones will do unless a multiplier is near 1, or is to be reported.
+        again = sound & ~part.sharp & (np.abs(multiplier - 1) < 0.02)
+        light.sharp[rows] |= again
+        going = rows[~again]
+        light.point[going] += step[~again]
+        light.period[going] = period[~again]
+        light.moved[going] += np.abs(step[~again]).max(axis=1)
+        light.gap[going] = gap[~again]
+        sound &= ~again & (np.abs(period / part.period - 1) < 0.05)
         closed &= sound & (np.abs(overshoot) < 1e-4 * part.size)
         light.multiplier[rows[closed]] = multiplier[closed]
         # Newton's method converges this fast only where the return map is nearly linear, hence within the basin.
         promising = (gap < 0.3 * part.gap) & (light.moved[rows] < 0.03 * part.size) & (multiplier < 1.2)
-        rows = rows[~closed & sound & promising]
+        rows = rows[again | (~closed & sound & promising)]
         if not len(rows):
             break
     light.neutral = np.abs(light.multiplier - 1) <= _NEUTRAL
-    return light[(light.multiplier < 1 - _NEUTRAL) | (light.neutral & (light.moved < 1e-6))]
+    # A population too rare to have any effect may be going or coming too slowly to see.
+    unmoved = (light.moved < 1e-6) & ~(light.faint & light.living).any(axis=1)
+    return light[(light.multiplier < 1 - _NEUTRAL) | (light.neutral & unmoved)]
 
 
 def _least_period(lab: Lab, runs: Table, start: Floats) -> Floats:
@@ -172,7 +197,7 @@ def _describe(lab: Lab, runs: Table) -> None:
     start = np.where(runs.free & ~alive, 0.0, start)
     period = _least_period(lab, runs, start)
     job = {"measures": WATCHED, "max_peaks": 3 * KEPT_PEAKS}
-    seen = lab.run(lab.batch(runs.parameters, start, 3 * period, **job), _RTOL)
+    seen = lab.run(lab.batch(runs.parameters, start, 3 * period, **job), _tolerance(lab, _RTOL))
     invasion = np.where(runs.lost, (lab.levels(seen["final"]) - _TRACE_LEVEL) / (3 * period[:, None]), np.nan)
     # The middle turn of three is counted, from a phase at which no peak is likely to lie.
     turn = seen["peak_time"] / period[:, None, None] - 0.9137
@@ -182,10 +207,12 @@ def _describe(lab: Lab, runs: Table) -> None:
     # Newton's method may have slid to an equilibrium, which closes for any period.
     extent = np.ptp(_coordinates(lab, runs, np.stack([seen["minimum"], seen["maximum"]], axis=1)), axis=1).max(axis=1)
     genuine = runs.driven | ((extent > 0.3 * runs.size) & peaks.any(axis=1))
+    invasion = np.where(np.abs(invasion * period[:, None]) < _NO_GROWTH, 0.0, invasion)
+    neutral = runs.neutral | (invasion == 0).any(axis=1)
     reason = np.where(
         constant,
-        np.where(runs.neutral, Reason.NEUTRAL_EQUILIBRIUM, Reason.STABLE_EQUILIBRIUM),
-        np.where(runs.neutral, Reason.NEUTRAL_CYCLE, Reason.STABLE_CYCLE),
+        np.where(neutral, Reason.NEUTRAL_EQUILIBRIUM, Reason.STABLE_EQUILIBRIUM),
+        np.where(neutral, Reason.NEUTRAL_CYCLE, Reason.STABLE_CYCLE),
     )
     contraction = np.where(runs.neutral, 0.0, np.log(runs.multiplier) / runs.period)
     contraction = np.where(runs.multiplier > 1e-5, contraction, np.nan)  # smaller ones are lost in the differences
@@ -206,9 +233,14 @@ def _describe(lab: Lab, runs: Table) -> None:
 
 
 def _losses_hold(lab: Lab, runs: Table, invasion: Floats) -> Flags:
-    """Each lost population cannot invade the cycle, and in the run itself already falls at much that rate."""
+    """Each lost population cannot invade the cycle, and in the run itself already falls at much that rate.
+
+    At a rate of zero, it must have fallen in window after window, as a power of time does.
+    """
     if not runs.lost.any():
         return np.ones(len(runs), dtype=bool)
     later = _flow(lab, runs, runs.state[:, None], runs.period[:, None])[:, 0, 0]
     fall = (lab.levels(later) - runs.level) / runs.period[:, None]
-    return (((invasion * runs.period[:, None] < -1e-7) & (fall < 0.5 * invasion)) | ~runs.lost).all(axis=1)
+    quick = (invasion * runs.period[:, None] < -1e-7) & (fall < 0.5 * invasion)
+    slow = (invasion == 0) & (runs.falls >= 5) & (fall < 0)
+    return (quick | slow | ~runs.lost).all(axis=1)

@@ -37,7 +37,9 @@ def settle_failures(lab: Lab, runs: Table) -> None:
 
 def settle_growth(lab: Lab, runs: Table) -> None:
     """Growth too slow to overflow. A distant ceiling is ruled out by the rates at ever larger values."""
-    growing = (runs.rises >= np.where(runs.top - runs.last_top > 5, 3, 8)) & (runs.top > runs.first_top + 14)
+    # Beside an oscillation, steps run out before a running total has grown a millionfold.
+    far = (runs.top > runs.first_top + 14) | (runs.steps > lab.budget / 4)[:, None]
+    growing = (runs.rises >= np.where(runs.top - runs.last_top > 5, 3, 8)) & far
     hopeful = growing.any(axis=1)
     if not hopeful.any():
         return
@@ -46,14 +48,17 @@ def settle_growth(lab: Lab, runs: Table) -> None:
     gain = np.where(runs.rises >= 3, runs.top - runs.last_top, 0.0)
     gain /= gain.max(axis=1, keepdims=True)
     reach = np.maximum(60, 70 - np.where(growing, runs.top, np.inf).min(axis=1))[:, None] * np.linspace(0, 1, 25)
-    levels = runs.level[:, None] + gain[:, None] * reach[:, :, None]
     signs = np.where(lab.system.is_population, 1.0, np.sign(state))[:, None]
-    beyond = lab.growth.at(signs * np.exp(levels))[:, :, None]
     times = np.nan_to_num(runs.forcing)[:, None, None] * np.arange(16) / 16
-    rates, turnover = (
-        f(beyond, runs.parameters[:, None, None], times).mean(axis=2) for f in (lab.growth.rates, lab.growth.turnover)
-    )
-    unchecked = (rates * signs > 0).all(axis=1)
+    unchecked = gain > 0
+    for _ in lab.system.state:  # whoever meets a ceiling is held back, which may check those that it feeds
+        levels = runs.level[:, None] + (gain * unchecked)[:, None] * reach[:, :, None]
+        beyond = lab.growth.at(signs * np.exp(levels))[:, :, None], runs.parameters[:, None, None], times
+        rates, turnover = (f(*beyond).mean(axis=2) for f in (lab.growth.rates, lab.growth.turnover))
+        checked = unchecked & ~(rates * signs > 0).all(axis=1)
+        if not checked.any():
+            break
+        unchecked &= ~checked
     # An invader that is still rare looks the same, until it changes the fortunes of those that it depends on.
     unmoved = (np.abs(rates - rates[:, :1]) <= 0.01 * turnover[:, :1]).all(axis=1)
     indifferent = np.where(runs.living, unmoved | (gain > 0), (rates <= 0).all(axis=1) | runs.absent)

@@ -10,7 +10,7 @@ from pyfoodchain.dynamics.outcome_results import KIND_OF_REASON, Outcome, Reason
 from pyfoodchain.dynamics.resting import settle_equilibria
 from pyfoodchain.dynamics.settings import Solver
 from pyfoodchain.dynamics.wandering import settle_wandering
-from pyfoodchain.dynamics.watching import Lab, Table, first_runs, watch
+from pyfoodchain.dynamics.watching import Lab, Table, first_runs, next_span, watch
 from pyfoodchain.engines.interface import DEFAULT_MAX_STEPS, DEFAULT_RTOL, Arrays, Engine, Floats, Progress, densities
 from pyfoodchain.model.core import Model, parameter_array, state_array, system_of
 from pyfoodchain.model.system import System
@@ -113,7 +113,7 @@ def _follow(lab: Lab, runs: Table, progress: Progress | None) -> None:
             progress(count - len(runs))
         if not len(runs):
             return
-        runs.span = runs.span * np.where(runs.window_steps < 1000, 3, 2)
+        runs.span = next_span(runs)
 
 
 def _give_up(lab: Lab, runs: Table, chosen: Any, reason: Any) -> None:

@@ -1,5 +1,7 @@
 """Confirming that a run comes to rest: Newton's method, eigenvalues and invasion rates."""
 
+from itertools import count
+
 import numpy as np
 
 from pyfoodchain.dynamics.growth import Flags
@@ -12,6 +14,7 @@ _NEAR = 0.02
 _ITERATIONS = 40
 _QUADRATIC_ITERATIONS = 9  # more are needed only at a multiple root
 _IDLE = 1e-25  # a rate this small, over the whole run, comes from the traces of lost species alone
+_LEAST_PROBED, _MOST_PROBED = 1e-30, 1e30
 
 
 def settle_equilibria(lab: Lab, runs: Table) -> None:
@@ -38,9 +41,7 @@ def _confirm(lab: Lab, runs: Table, here: Floats, point: Floats) -> None:
     free = ~lost & ~runs.absent
     scale = np.where(runs.logged & runs.living, here, scales(runs))
     idle = _IDLE / runs.time
-    point, iterations = _newton(
-        lab, runs.parameters, point, scale, free, idle[:, None] * np.where(population, 1, scale)
-    )
+    point, iterations = _newton(lab, runs.parameters, point, scale, free, idle)
     distance = np.where(free, np.abs(point - here) / scale, 0.0).max(axis=1)
     leading, zero, turning = _leading_eigenvalue(lab, runs.parameters, point, scale, free)
     zero = zero * np.where(iterations > _QUADRATIC_ITERATIONS, 1e5, 1) + idle
@@ -51,19 +52,24 @@ def _confirm(lab: Lab, runs: Table, here: Floats, point: Floats) -> None:
     still = (distance < 1e-7) & (swing < 1e-7 + 100 * lab.solver.rtol)
     # A swing that shrinks by a like factor as the window doubles follows a power of time.
     creeping = closing_in & ((swing < 1e-3) | turning) & (swing > 0.2 * last_swing)
-    dwindling = (runs.fading & free & (runs.falls >= 5)).any(axis=1) & (distance < 1e-3) & (swing < 1e-3)
+    calm = swing < np.where(runs.steps > lab.budget / 30, 1e-3, 1e-7)  # while steps are cheap, wait for more digits
+    dwindling = (runs.fading & free & (runs.falls >= 5)).any(axis=1) & (distance < 1e-3) & calm
     level = ~(runs.living & (runs.falls > 2)).any(axis=1)
     stable = (leading < -zero) & (((distance < 1e-5) & level) | closing_in)
     neutral = (np.abs(leading) <= zero) & (still | creeping | dwindling)
     stuck = still & (leading > zero) & (leading * runs.span > 200) & ~runs.fading.any(axis=1)
 
-    alive = free & (np.abs(point) > 1e-10 * scale)
+    chosen = (iterations > 0) & fades & (stable | neutral | stuck)
+    trend = _hidden_trends(lab, runs, point, scale, free, chosen & (np.abs(leading) <= 1e4 * zero))
+    neutral |= (trend < 0).any(axis=1)
+    invasion = np.where((trend < 0) & population, 0.0, invasion)
+    alive = free & (np.abs(point) > 1e-10 * scale) & (trend >= 0)
     state = np.where(alive, point, 0.0)
     exponent = np.fmax(np.where(neutral, 0.0, leading), np.fmax.reduce(invasion, axis=1))
     reason = np.where(neutral | slowly, Reason.NEUTRAL_EQUILIBRIUM, Reason.STABLE_EQUILIBRIUM)
     lab.settle(
         runs,
-        (iterations > 0) & fades & (stable | neutral | stuck),
+        chosen & (trend <= 0).all(axis=1),
         np.where(stuck, Reason.UNSTABLE_EQUILIBRIUM, reason),
         survivors=alive,
         state=state,
@@ -74,8 +80,37 @@ def _confirm(lab: Lab, runs: Table, here: Floats, point: Floats) -> None:
     )
 
 
+def _hidden_trends(lab: Lab, runs: Table, point: Floats, scale: Floats, free: Flags, flat: Flags) -> Floats:
+    """-1 for each variable that is being lost too slowly to see, 1 for each that is coming back so, and otherwise 0.
+
+    At a multiple root on the boundary, a rare variable seems to rest wherever it has landed. So it is held at ever
+    larger values, with the others at rest, until its rate has a sign. On a line of equilibria it never has.
+    """
+    population, growth, trend = lab.system.is_population, lab.growth, np.zeros(point.shape)
+    deep = lab.system.is_pool & (runs.level < runs.largest.max(axis=1, keepdims=True).clip(min=-14) - 7)
+    rare = flat[:, None] & runs.living & (runs.faint | deep) & (point > 0)
+    for k in np.flatnonzero(rare.any(axis=0)):
+        rows, own = np.flatnonzero(rare[:, k]), np.arange(len(population)) == k
+        together = rare & (own if population[k] else ~population)  # the stages of one species rise as one
+        moving, at, unit = free & ~own & ~(rare & population), point.copy(), scale.copy()
+        for rung in count():
+            held = np.maximum(at[rows, k], _LEAST_PROBED) * (10 if rung else 1.5)
+            at[rows] *= np.where(together[rows], (held / at[rows, k])[:, None], 1.0)
+            unit[rows] = np.where(together[rows], at[rows], unit[rows])
+            values, idle = runs.parameters[rows], _IDLE / runs.time[rows]
+            at[rows], iterations = _newton(lab, values, at[rows], unit[rows], moving[rows], idle, reach=1.0)
+            rate, turnover = (f(growth.at(at[rows]), values)[:, k] for f in (growth.rates, growth.turnover))
+            signed = (iterations > 0) & (np.abs(rate) > 1e-9 * turnover + idle * (1 if population[k] else held))
+            # A sign on the first rung only shows the variable held where it is.
+            trend[rows[signed], k] = np.sign(rate[signed]) * (rung > 0)
+            rows = rows[(iterations > 0) & ~signed & (held < _MOST_PROBED)]
+            if not len(rows):
+                break
+    return trend
+
+
 def _newton(
-    lab: Lab, parameters: Floats, point: Floats, scale: Floats, free: Flags, idle: Floats
+    lab: Lab, parameters: Floats, point: Floats, scale: Floats, free: Flags, idle: Floats, reach: float = 2 * _NEAR
 ) -> tuple[Floats, Floats]:
     """Move the free variables to where their rates vanish; on a line of equilibria, to the nearest such point.
 
@@ -83,6 +118,7 @@ def _newton(
     """
     growth, point = lab.growth, point.copy()
     iterations, rows = np.zeros(len(point)), np.arange(len(point))
+    idle = idle[:, None] * np.where(lab.system.is_population, 1, scale)
     for iteration in range(_ITERATIONS):
         at, values, own = growth.at(point[rows]), parameters[rows], free[rows]
         slopes = np.where(own[:, :, None] & own[:, None], growth.slopes(at, values) * scale[rows, None], 0.0)
@@ -93,7 +129,7 @@ def _newton(
         point[rows] -= np.where(own, step * scale[rows], 0.0)
         done = (length < 1e-10) | (error < 1e-15)
         iterations[rows] = np.where(done & (error < 1e-12 + 10 * length), iteration + 1, 0)
-        rows = rows[~done & (length < 2 * _NEAR)]
+        rows = rows[~done & (length < reach)]
         if not len(rows):
             break
     return point, iterations

@@ -7,15 +7,13 @@ import numpy as np
 from pyfoodchain.dynamics.growth import Flags
 from pyfoodchain.dynamics.outcome_results import Reason
 from pyfoodchain.dynamics.spectra import estimate_exponents
-from pyfoodchain.dynamics.watching import Lab, Table, clock, whole_periods
+from pyfoodchain.dynamics.watching import LONGEST_LAG, Lab, Table, clock, whole_periods
 from pyfoodchain.engines.interface import STRETCH_BLOCKS, Arrays, Floats, densities
 
-_PATIENCE = 1 / 30
-"""The share of the budget for which a run is watched before it may be called chaotic: transients must get to end."""
 _FEWEST_PEAKS = 100
 _FEWEST_TORUS_PEAKS = 1000
 _SAMPLES = 17
-_EXPONENT_RTOL = 1e-7  # far below the sampling error of an exponent
+_EXPONENT_RTOL = 1e-6  # far below the sampling error of an exponent
 
 
 def settle_wandering(lab: Lab, runs: Table) -> None:
@@ -24,7 +22,7 @@ def settle_wandering(lab: Lab, runs: Table) -> None:
     runs.spread = np.ptp(heights, axis=2)
     runs.turns = np.where(runs.living, runs.peak_count, 0).max(axis=1)
     steady = (np.abs(runs.top - runs.last_top) < 0.5 + 0.1 * runs.swing.clip(max=20)) & ~runs.faint
-    ready = (runs.steps >= _PATIENCE * lab.budget) & (runs.turns >= _FEWEST_PEAKS) & (steady | ~runs.living).all(axis=1)
+    ready = (runs.steps >= lab.patience) & (runs.turns >= _FEWEST_PEAKS) & (steady | ~runs.living).all(axis=1)
     ready &= lab.unsettled(runs)
     if ready.any():
         _confirm(lab, runs[ready], heights[ready])
@@ -45,7 +43,7 @@ def _stretch(lab: Lab, runs: Table, count: int) -> Arrays:
         exponents=count,
         relative_tangents=runs.living & lab.system.is_population,
     )
-    seen = lab.run(replace(batch, rtol=max(batch.rtol, min(100 * batch.rtol, _EXPONENT_RTOL))))
+    seen = lab.run(replace(batch, rtol=max(batch.rtol, min(1000 * batch.rtol, _EXPONENT_RTOL))))
     length = (times[:, -1] - times[:, 1])[:, None]
     return seen | estimate_exponents(seen["stretch"] * STRETCH_BLOCKS / length[:, None], count) | {"length": length}
 
@@ -68,7 +66,7 @@ def _confirm(lab: Lab, runs: Table, heights: Floats) -> None:
     driven = (runs.forced & runs.living).any(axis=1)
     # Forcing at two unrelated frequencies supplies both angles of a torus, so every exponent may be negative.
     slaved = driven & np.isnan(runs.forcing) & (growth < 0)
-    torus = ((np.abs(growth) < 4) | slaved) & _fills_a_torus(lab, runs, heights)
+    torus = ((np.abs(growth) < 4) | slaved) & _fills_a_torus(lab, runs, heights) & ~_keeps_doubling(heights)
     # The direction of an unforced flow has a zero exponent of its own, so a torus needs a second.
     unforced = np.flatnonzero(torus & ~driven)
     if len(unforced):
@@ -102,6 +100,17 @@ def _fills_a_torus(lab: Lab, runs: Table, heights: Floats) -> Flags:
     )
     in_place = (same_range | ~runs.living | (runs.swing < 1e-6)).all(axis=1)
     return (runs.turns >= _FEWEST_TORUS_PEAKS) & (((filled & lasting).any(axis=1) & in_place) | _beat_apart(runs))
+
+
+def _keeps_doubling(heights: Floats) -> Flags:
+    """Where period doublings pile up, exponents are near zero too. But there peaks repeat better each time the lag is
+    doubled, while on a torus, doubling a lag that is good doubles its error.
+    """
+    lags = range(1, LONGEST_LAG + 1)
+    misses = np.array([np.abs(heights[:, :, lag:] - heights[:, :, :-lag]).mean(axis=2) for lag in lags])
+    lag = np.arange(2, LONGEST_LAG // 4 + 1)
+    once, twice, fourfold = (misses[k * lag - 1] for k in (1, 2, 4))
+    return ((once > 1.8 * twice) & (twice > 1.8 * fourfold) & (fourfold > 1e-7)).any(axis=(0, 2))
 
 
 def _beat_apart(runs: Table) -> Flags:

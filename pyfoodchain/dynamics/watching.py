@@ -8,13 +8,17 @@ import numpy as np
 
 from pyfoodchain.dynamics.growth import Flags, Growth, growth_of
 from pyfoodchain.dynamics.settings import Solver
-from pyfoodchain.engines.interface import Arrays, Batch, Engine, Floats, densities, logarithms
+from pyfoodchain.engines.interface import Arrays, Batch, Engine, Floats, Status, densities, logarithms
 from pyfoodchain.model.system import System
 
 LONGEST_LAG = 64
 """The most peaks, or forcing periods, in a cycle that can be closed."""
 KEPT_PEAKS = LONGEST_LAG + 8
 WATCHED = frozenset({"minimum", "maximum", "peaks"})
+_ANY_PHASE = 0.382
+_WAITING_RTOL = 1e-7
+_ORDER = 8
+_FEW_STEPS, _WAKING_STEPS = 1000, 20_000
 
 
 class Table:
@@ -56,11 +60,17 @@ class Lab:
         """Steps after which a run is left undecided. Windows double, so it is well below the engine's limit."""
         return self.glance or self.solver.max_steps // 20
 
+    @property
+    def patience(self) -> float:
+        """Steps for which a run is watched before it may be called chaotic: transients must get to end."""
+        return self.solver.max_steps / 600
+
     def batch(self, parameters: Floats, start: Floats, end: Any, *window: Any, **job: Any) -> Batch:
-        return self.solver.batch(self.system, parameters, start, end, *window, **job)
+        batch = self.solver.batch(self.system, parameters, start, end, *window, **job)
+        return batch if self.glance else replace(batch, max_steps=4 * self.budget + 1)
 
     def run(self, batch: Batch, rtol: float | None = None) -> Arrays:
-        return self.engine.integrate(replace(batch, rtol=min(rtol or 1.0, batch.rtol)), self.threads)
+        return self.engine.integrate(replace(batch, rtol=rtol or batch.rtol), self.threads)
 
     def levels(self, packed: Floats, axis: int = -1) -> Floats:
         """The logarithm of each variable's size."""
@@ -92,6 +102,8 @@ def first_runs(lab: Lab, parameters: Floats, starts: Floats) -> Table:
         first_span=span,
         forcing=lab.growth.forcing_period(point, parameters),
         steps=np.zeros(count),
+        window_steps=np.zeros(count),
+        waiting=np.zeros(count, dtype=bool),
         absent=starts == 0,
         top=levels,
         largest=levels,
@@ -118,7 +130,7 @@ def watch(lab: Lab, runs: Table) -> Table:
     if not system.autonomous:
         beats = span[:, None] - np.nan_to_num(runs.forcing)[:, None] * np.arange(KEPT_PEAKS)[::-1]
         job |= {"measures": WATCHED | {"trajectory"}, "times": begin[:, None] + beats.clip(min=0)}
-    seen = lab.run(lab.batch(runs.parameters, runs.state, begin + span, begin, begin, **job))
+    seen, woken = _run_window(lab, runs, lab.batch(runs.parameters, runs.state, begin + span, begin, begin, **job))
     low, high = lab.levels(seen["minimum"]), lab.levels(seen["maximum"])
     top, level = np.maximum(low, high), lab.levels(seen["final"])
     logged = system.is_population | (system.is_pool & (seen["minimum"] > 0))
@@ -128,7 +140,8 @@ def watch(lab: Lab, runs: Table) -> Table:
         start=runs.state,
         state=seen["final"],
         level=level,
-        span=span,
+        span=np.where(woken, seen["reached"], span),
+        woken=woken,
         elapsed=seen["reached"] - begin,
         time=runs.time + (seen["reached"] - begin),
         steps=runs.steps + seen["steps"],
@@ -148,7 +161,31 @@ def watch(lab: Lab, runs: Table) -> Table:
     if not system.autonomous:
         now.beats = seen["trajectory"]
     _mark_fading(lab, now)
+    wide = (now.living & (now.swing > 0.1) & (now.peak_count >= 5)).any(axis=1)
+    now.waiting = wide & (now.steps < max(lab.patience, _WAKING_STEPS))
     return now
+
+
+def _run_window(lab: Lab, runs: Table, batch: Batch) -> tuple[Arrays, Flags]:
+    """The engine's result, and which runs were stopped early because they woke from a long quiet spell."""
+    waiting, quiet = runs.waiting, (runs.window_steps < _FEW_STEPS) & ~runs.waiting & lab.system.autonomous
+    # Wide oscillations that only wait for a transient to end take longer steps, which count for more.
+    rtol = max(batch.rtol, min(100 * batch.rtol, _WAITING_RTOL))
+    short = replace(batch, max_steps=min(batch.max_steps, _WAKING_STEPS))
+    groups = [(waiting, replace(batch, rtol=rtol)), (quiet, short), (~waiting & ~quiet, batch)]
+    parts = [lab.run(job.select(np.flatnonzero(chosen))) for chosen, job in groups if chosen.any()]
+    order = np.argsort(np.concatenate([np.flatnonzero(chosen) for chosen, _ in groups]))
+    seen = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+    seen["steps"] = seen["steps"] * np.where(waiting, (rtol / batch.rtol) ** (1 / _ORDER), 1)
+    woken = quiet & (seen["status"] == Status.STEP_LIMIT)
+    if woken.any():
+        for name, values in lab.run(replace(batch, end=seen["reached"]).select(np.flatnonzero(woken))).items():
+            seen[name][woken] = values
+    return seen, woken
+
+
+def next_span(runs: Table) -> Floats:
+    return np.where(runs.woken, runs.first_span, runs.span * np.where(runs.window_steps < _FEW_STEPS, 3, 2))
 
 
 def _mark_fading(lab: Lab, runs: Table) -> None:
@@ -163,18 +200,32 @@ def _mark_fading(lab: Lab, runs: Table) -> None:
     noise = ~system.is_population & ~(depth < np.where(system.is_pool, 180, 25))
     dwindling = ~system.is_population & (runs.falls >= 5) & (depth > 7)
     runs.fading = (((sinking | (runs.falls > 0)) & (runs.faint | (depth > 14) | dwindling)) | noise) & ~runs.absent
+    _spare_the_fed(lab, runs)
     runs.living = ~runs.fading & ~runs.absent
-    face = np.where(runs.living, point, 0.0)
+    # A lost stage keeps a trace: too small for the living to feel, but the forcing of its own rates must show.
+    face = np.where(runs.living, point, np.where(runs.fading & ~system.is_population, 1e-30 * scales(runs), 0.0))
     runs.forced = growth.feels_forcing(face, runs.parameters, np.where(runs.forcing > 0, runs.forcing, runs.span))
+
+
+def _spare_the_fed(lab: Lab, runs: Table) -> None:
+    """A pool with an inflow from outside or from the living is not lost, however low it falls."""
+    system = lab.system
+    while (pools := runs.fading & system.is_pool).any():
+        face = lab.growth.at(np.where(runs.fading, 0.0, densities(system, runs.maximum)))
+        inflow = lab.growth.rates(face, runs.parameters, _ANY_PHASE * np.nan_to_num(runs.forcing))
+        fed = pools & (inflow * runs.time[:, None] > 1e-40 * np.exp(runs.largest))
+        if not fed.any():
+            return
+        runs.fading = runs.fading & ~fed
 
 
 def _has_no_effect(lab: Lab, runs: Table, point: Floats, height: Floats) -> Flags:
     """Whether each variable, at this height, changes no rate by as much as a thousandth."""
     growth, own = lab.growth, np.eye(point.shape[1], dtype=bool)
-    parameters = runs.parameters[:, None]
+    setting = runs.parameters[:, None], _ANY_PHASE * np.nan_to_num(runs.forcing)[:, None]
     high, without = (growth.at(np.where(own, value, point[:, None])) for value in (height[:, None], 0.0))
-    change = np.abs(growth.rates(high, parameters) - growth.rates(without, parameters))
-    return ((change <= 1e-3 * growth.turnover(high, parameters)) | runs.absent[:, None]).all(axis=2)
+    change = np.abs(growth.rates(high, *setting) - growth.rates(without, *setting))
+    return ((change <= 1e-3 * growth.turnover(high, *setting)) | runs.absent[:, None]).all(axis=2)
 
 
 def scales(runs: Table) -> Floats:

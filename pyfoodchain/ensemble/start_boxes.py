@@ -1,6 +1,7 @@
 """Where to start runs so as to find every attractor, in whatever units the model has."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,9 +31,16 @@ def guess_box(system: System, solver: Solver, parameters: Floats, start: Floats 
     factors = 10.0 ** (np.arange(-6, 10, 2) if start is None else np.array([-2, 0, 1, 3]))
     pilots = factors[:, None] * unit * (1 + 0.3 * np.cos(np.arange(size)))
     # Without its enemy a species shows how large it can get.
-    without = np.where(np.eye(size, dtype=bool), 0.0, pilots[np.argmax(factors == 1)])[system.is_population]
-    pilots = np.vstack([pilots, without[-8:]])
+    plain, each = pilots[np.argmax(factors == 1)], np.eye(size, dtype=bool)[system.is_population][-8:]
+    # Each has its own units, and one with a threshold shows its size only when it comes from above.
+    pilots = np.vstack([pilots, *(np.where(each, factor * plain, plain) for factor in (0, 1e7, 1e15))])
+    # A variable is sampled below zero only if some attractor lies there, so those that may be get a pilot from there.
+    unsure = ~system.is_population & ~system.is_pool
+    if unsure.any():
+        flipped = unsure if system.is_population.any() else np.ones(size, dtype=bool)
+        pilots = np.vstack([pilots, np.where(flipped, -1, 1) * plain])
     rows, starts = np.repeat(parameters, len(pilots), axis=0), np.tile(pilots, (len(parameters), 1))
+    solver = replace(solver, max_steps=min(solver.max_steps, 5 * _PILOT_STEPS))  # an absurd start may crawl
     found = classify(solver.engine(len(rows)), solver, system, rows, starts, threads, glance=_PILOT_STEPS)
     # A run that remembers its start says nothing of the model's own scale, unless it began at the usual size.
     usual = np.tile(np.append(factors == 1, np.zeros(len(pilots) - len(factors), dtype=bool)), len(parameters))
@@ -43,9 +51,9 @@ def guess_box(system: System, solver: Solver, parameters: Floats, start: Floats 
     ends = np.nan_to_num(np.where(telling[:, None, None], ends, 0.0)).reshape(len(parameters), -1, size)
     reach = np.maximum(np.abs(ends).max(axis=1), np.abs(given))
     reach = _MARGIN * np.where(reach > 0, reach, np.where(reach.any(axis=1), reach.max(axis=1), 1.0)[:, None])
-    signed = ~system.is_population & (~system.is_pool | (ends < 0).any(axis=1) | (given < 0))
-    if not system.is_population.any() and signed.any():
-        signed = np.ones_like(signed)  # as in Lorenz's equations, nothing here is a density
+    signed = ~system.is_population & ((ends < 0).any(axis=1) | (given < 0))
+    if not system.is_population.any():
+        signed |= signed.any(axis=1, keepdims=True)  # as in Lorenz's equations, nothing here is a density
     return np.stack([np.where(signed, -reach, 0.0), reach], axis=1)
 
 

@@ -17,8 +17,6 @@ from pyfoodchain.model.core import Model
 from pyfoodchain.papers.contents import Claim, Limit
 from pyfoodchain.papers.quantities import Points, equilibria_of
 
-_TRACE = 1e-9
-
 
 class Ending(NamedTuple):
     kind: str
@@ -60,9 +58,6 @@ def endings(model: Model, starts: Floats, grid: Mapping[str, Sequence[float]] | 
 
     def ending(index: tuple[int, int]) -> Ending:
         reason, state, alive = (found[name][index] for name in ("outcome_reason", "outcome_state", "survivors"))
-        if reason == Reason.NEUTRAL_EQUILIBRIUM:  # Newton's method stops short of a double root on the boundary
-            alive = abs(state) > _TRACE * abs(state).max()
-            state = np.where(alive, state, 0)
         return Ending(
             "pole" if reason == Reason.SINGULAR_FIELD else KINDS[found["outcome"][index]],
             tuple(compress(model.species, alive)),

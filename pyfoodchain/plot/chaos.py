@@ -57,6 +57,7 @@ def orbit_diagram(
         bottom.axhline(0, color=GREY, linewidth=0.6, zorder=0)
         bottom.set_ylabel("largest\nexponent")
         bottom.margins(x=0)
+        top.figure.align_ylabels([top, bottom])
     return top
 
 
@@ -85,9 +86,14 @@ def lyapunov(result: xr.Dataset, ax: Axes | None = None, *, exponents: int | Non
     sizes = np.abs(result["lyapunov"].isel(exponent=slice(exponents)).values)
     sizes = sizes[sizes > 3 * result["lyapunov_error"].isel(exponent=slice(exponents)).values]
     if len(sizes) and sizes.max() > 10 * sizes.min():  # or strong contraction would flatten the rest
-        target.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(sizes.min())))
+        linear = 10 ** np.ceil(np.log10(sizes.min()))
+        target.set_yscale("symlog", linthresh=linear)
+        target.set_ylim(min(target.get_ylim()[0], -linear), max(target.get_ylim()[1], linear))
     target.axhline(0, color=GREY, linewidth=0.6, zorder=0)
     target.set(xlabel="time", ylabel="Lyapunov exponent")
+    target.locator_params(axis="x", nbins=5)
+    if ax is None:
+        target.figure.set_size_inches(7.6, 4.8)  # with room for the legend
     target.margins(x=0)
     target.legend(**_BESIDE)
     return target
@@ -118,7 +124,7 @@ def return_map(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     target.plot(result["height"], later, color=BLUE, **_dots(later.size))
     if later.size:
         target.axline((float(later[0]),) * 2, slope=1, color=GREY, linewidth=0.6, zorder=0)
-    target.set(xlabel=f"peak of {name}", ylabel=f"next peak of {name}")
+    target.set(xlabel=f"peak of {name}", ylabel=f"next peak of {name}", aspect="equal")
     return target
 
 

@@ -14,12 +14,12 @@ from pyfoodchain.dynamics.outcome_results import KINDS
 from pyfoodchain.ensemble.likeness import regime_labels
 from pyfoodchain.ensemble.outcome_measure import findings
 from pyfoodchain.errors import ModelError
-from pyfoodchain.plot.regime_style import distinct, regime_colour, regime_label
+from pyfoodchain.plot.regime_style import distinct, is_dark, regime_colour, regime_label
 from pyfoodchain.plot.selection import chosen_species, variable_of
 from pyfoodchain.plot.style import axes, typeset
 from pyfoodchain.plot.sweeps import _edges, _scale
 
-_HATCH: dict[str, Any] = {"hatch": "////", "facecolor": "none", "edgecolor": "black", "linewidth": 0}
+_HATCH: dict[str, Any] = {"hatch": "///", "facecolor": "none", "edgecolor": "black", "linewidth": 0}
 
 
 def regimes(result: xr.Dataset, ax: Axes | None = None) -> Axes:
@@ -45,7 +45,9 @@ def regimes(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     target = _cells(result, dims, regime, colours, [typeset(dim) for dim in dims], ax)
     handles = [Patch(color=colours[k], label=words[k]) for k in np.unique(regime)]
     if (several := counts.sum(axis=-1) > 1).any():
-        _hatch(target, *(_bounds(result[dim].values) for dim in dims), several)
+        dark = np.array([is_dark(colour) for colour in colours])[regime]
+        for marked, ink in ((several & dark, "white"), (several & ~dark, "black")):
+            _hatch(target, _bounds(result[dims[0]].values), _bounds(result[dims[1]].values), marked, ink)
         handles.append(Patch(**_HATCH, label="several attractors"))
     return _with_legend(target, handles)
 
@@ -68,7 +70,7 @@ def basins(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def _point(state: Sequence[float]) -> str:
-    return f"({', '.join(f'{value:.3g}' for value in state[:5])}{', …' * (len(state) > 5)})"
+    return f"({', '.join(f'{value:.3g}' for value in state[:5])}{', …' * (len(state) > 5)})".replace("-", "−")
 
 
 def _ordered(result: xr.Dataset) -> xr.Dataset:
@@ -103,13 +105,14 @@ def _runs(marked: Any) -> Any:
     return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
 
 
-def _hatch(ax: Axes, across: Any, up: Any, marked: Any) -> None:
+def _hatch(ax: Axes, across: Any, up: Any, marked: Any, ink: str) -> None:
     boxes = [
         [(across[k], up[low]), (across[k + 1], up[low]), (across[k + 1], up[high]), (across[k], up[high])]
         for k, column in enumerate(marked)
         for low, high in _runs(column)
     ]
-    ax.add_artist(PathPatch(Path.make_compound_path_from_polys(np.array(boxes)), **_HATCH))
+    if boxes:
+        ax.add_artist(PathPatch(Path.make_compound_path_from_polys(np.array(boxes)), **_HATCH | {"edgecolor": ink}))
 
 
 def _rows(
@@ -120,7 +123,8 @@ def _rows(
     present = reached | (counts > 0)
     order = sorted(np.flatnonzero(present.any(axis=0)), key=lambda k: present[:, k].argmax())
     for row, k in enumerate(order):
-        for marked, look in ((present[:, k], {"facecolor": colours[k]}), (present[:, k] & ~reached[:, k], _HATCH)):
+        hatch = _HATCH | {"edgecolor": "white" if is_dark(colours[k]) else "black"}
+        for marked, look in ((present[:, k], {"facecolor": colours[k]}), (present[:, k] & ~reached[:, k], hatch)):
             spans = [(edges[low], edges[high] - edges[low]) for low, high in _runs(marked)]
             target.broken_barh(spans, (row - 0.35, 0.7), **look)
     target.set(xlabel=typeset(values.name), xscale=_scale(values.values), xlim=(edges[0], edges[-1]))

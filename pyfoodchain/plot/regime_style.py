@@ -9,7 +9,7 @@ from pyfoodchain.dynamics.outcome_results import regime_words
 from pyfoodchain.plot.style import BLUE, GREEN, GREY, ORANGE, PALETTE, PURPLE, VERMILION, YELLOW, typeset
 
 _HUES = (ORANGE, PURPLE, GREEN, VERMILION, YELLOW, "#8C6D46")
-_WHITENESS = {"equilibrium": 0.55, "torus": 0.28, "cycle": 0.0, "heteroclinic": -0.3, "chaos": -0.6}
+_WHITENESS = {"equilibrium": 0.5, "torus": 0.25, "cycle": 0.0, "heteroclinic": -0.3, "chaos": -0.55}
 _FIXED = {"undecided": "#E8E8E8", "unbounded": GREY}
 
 
@@ -19,6 +19,10 @@ def regime_colour(kind: str, alive: Sequence[bool]) -> str:
     lost = sum(2**k for k, survives in enumerate(reversed(alive)) if not survives)
     hue, whiteness = np.array(to_rgb(_HUES[(lost - 1) % len(_HUES)] if lost else BLUE)), _WHITENESS[kind]
     return to_hex(tuple(hue + abs(whiteness) * ((whiteness > 0) - hue)))
+
+
+def is_dark(colour: str) -> bool:
+    return bool(np.dot(to_rgb(colour), (0.3, 0.59, 0.11)) < 0.4)
 
 
 def distinct(colours: Sequence[str]) -> list[str]:

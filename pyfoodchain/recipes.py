@@ -193,8 +193,7 @@ def _orbits(saved: xr.Dataset, settings: Settings) -> Settings:
 
 
 def _diagram(saved: xr.Dataset, _: Settings) -> Settings:
-    interval = tuple(map(float, saved.attrs["interval"]))
-    return {"name": saved.attrs["parameter"], "interval": interval, "cycles": "orbit" in saved.dims}
+    return {"name": saved.attrs["parameter"], "interval": tuple(map(float, saved.attrs["interval"]))}
 
 
 def _curves(saved: xr.Dataset, _: Settings) -> Settings:

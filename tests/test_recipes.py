@@ -41,6 +41,16 @@ def test_a_bifurcation_diagram_is_made_again():
     assert event.value == pytest.approx(0.5)
 
 
+def test_a_diagram_keeps_its_settings_for_cycles_although_it_holds_none(tmp_path):
+    saved = fc.bifurcations(MODEL, "K", (0.2, 1), cycles=True, doublings=3).to_dataset()
+    assert "orbit" not in saved.dims
+    saved.to_netcdf(tmp_path / "diagram.nc")
+    settings = fc.recipe(tmp_path / "diagram.nc").settings
+    assert (settings["cycles"], settings["doublings"]) == (True, 3)
+    assert fc.rerun(saved).doublings == 3
+    assert fc.rerun(saved, cycles=False).doublings is None
+
+
 def test_a_recipe_is_a_value():
     found = pickle.loads(pickle.dumps(fc.recipe(CALLS["product"]())))
     assert (found.call, found.model, found.model.name, found.settings["t"]) == ("sweep", MODEL, "pond", 5)

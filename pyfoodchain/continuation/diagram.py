@@ -58,6 +58,5 @@ def bifurcations(
             events += [found.event for found in search.found]
             notes += search.notes
     events.sort(key=lambda event: (event.value, len(event.present)))
-    return Diagram(
-        model, name, (float(field.low[0]), float(field.high[0])), branches, tuple(events), orbits, tuple(notes)
-    )
+    ends = float(field.low[0]), float(field.high[0])
+    return Diagram(model, name, ends, branches, tuple(events), orbits, tuple(notes), doublings if cycles else None)

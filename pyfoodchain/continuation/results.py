@@ -169,6 +169,8 @@ class Diagram(Frozen):
         Every bifurcation on them, once, by rising value.
     notes
         What was left out or could not be continued.
+    doublings
+        How many period doublings in a row were to be followed. None if cycles were not sought.
     """
 
     model: Model
@@ -178,6 +180,7 @@ class Diagram(Frozen):
     events: tuple[Event, ...]
     cycles: tuple[CycleBranch, ...] = ()
     notes: tuple[str, ...] = ()
+    doublings: int | None = None
 
     def to_dataframe(self) -> pd.DataFrame:
         """A row for each event. The state is in the columns ``state_<species>``."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -149,6 +150,7 @@ def diagram_dataset(diagram: Diagram) -> xr.Dataset:
     if diagram.events:
         variables |= {f"event_{name}": ("event", column) for name, column in _event_columns(diagram).items()}
         variables["event_state"] = (("event", "species"), state_rows(diagram.model, diagram.events))
+    arguments = {"cycles": False} if diagram.doublings is None else {"cycles": True, "doublings": diagram.doublings}
     return dataset(
         "bifurcations",
         diagram.model,
@@ -156,4 +158,5 @@ def diagram_dataset(diagram: Diagram) -> xr.Dataset:
         diagram.notes,
         parameter=diagram.parameter,
         interval=[*diagram.interval],
+        arguments=json.dumps(arguments),
     )

@@ -38,11 +38,11 @@ def attractors(result: Attractors | Outcome, ax: Axes | None = None, *, species:
     for item, own, colour in zip(items, alive, colours, strict=True):
         label = regime_label(item.kind, own, model.species)
         if isinstance(item, Attractor):
-            label += f"{', one of a family' * item.family}\n({_percent(item.share)} of starts)"
+            label += f"\n({'a family, ' * item.family}{_percent(item.share)} of starts)"
         path = _orbit(item)[:, columns].T
         look: dict[str, Any] = {"linewidth": 0.4 if item.kind in ("chaos", "torus") else 1.5}
         if item.kind == "equilibrium":
-            look = {"marker": "o", "markersize": 8, "markeredgecolor": "black", "linestyle": "none", "clip_on": False}
+            look = {"marker": "o", "markersize": 8, "markeredgecolor": "black", "linestyle": "none"}
             if len(columns) == 3:  # a dot's place in space is read from where its stem meets the floor
                 target.plot(*(path * [[1, 1], [1, 1], [0, 1]]), color=GREY, linewidth=0.8, marker=".", markevery=[0])
         target.plot(*path, *([0 * path[0]] if len(columns) == 1 else []), color=colour, label=label, **look)
@@ -53,8 +53,11 @@ def attractors(result: Attractors | Outcome, ax: Axes | None = None, *, species:
     if len(columns) == 3:
         target.set_box_aspect(None, zoom=0.88)  # or the third label is cut off
         target.locator_params(nbins=4)
+        if ax is None:  # automatic layout cuts off a legend beside axes of fixed shape
+            target.figure.set_layout_engine("none")
+            target.set_position((0, 0.02, 0.62, 0.96))
     if items:
-        legend = target.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, labelspacing=0.8)
+        legend = target.legend(loc="upper left", bbox_to_anchor=(1.04, 1), frameon=False, labelspacing=0.8)
         for line in legend.get_lines():
             line.set_linewidth(2)
     return target

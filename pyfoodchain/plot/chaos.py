@@ -36,11 +36,12 @@ def orbit_diagram(
     values = result[parameter].values
     bottom = _panel_below(top) if exponent and "lyapunov" in result else None
     parts = [result.isel({extra: k}) for k in range(result.sizes[extra])] if extra else [result]
+    size = float(np.clip(90 / np.sqrt(int(peaks.sel(species=name).count()) + 1), 0.7, 2.5))
     for k, part in enumerate(parts):
         heights = part["peaks"].sel(species=name).values
         rows, columns = np.nonzero(np.isfinite(heights))
-        colour, look = series_style(k)["color"] if extra else BLACK, _dots(len(values) * heights.shape[1] // 2)
-        look["markersize"] *= 2.2 if extra and k == 0 and len(parts) == 2 else 1  # so both show where they agree
+        colour, look = series_style(k)["color"] if extra else BLACK, _dots(len(rows))
+        look["markersize"] = size * (2 if k == 0 and len(parts) == 2 else 1)  # so both show where they agree
         top.plot(values[rows], heights[rows, columns], color=colour, **look)
         if extra:
             way = {"up": "rising", "down": "falling"}.get(part[extra].item())
@@ -88,7 +89,7 @@ def lyapunov(result: xr.Dataset, ax: Axes | None = None, *, exponents: int | Non
     if len(sizes) and sizes.max() > 10 * sizes.min():  # or strong contraction would flatten the rest
         linear = 10 ** np.ceil(np.log10(sizes.min()))
         target.set_yscale("symlog", linthresh=linear)
-        target.set_ylim(min(target.get_ylim()[0], -linear), max(target.get_ylim()[1], linear))
+        target.set_ylim(min(target.get_ylim()[0], -1.2 * linear), max(target.get_ylim()[1], 1.2 * linear))
     target.axhline(0, color=GREY, linewidth=0.6, zorder=0)
     target.set(xlabel="time", ylabel="Lyapunov exponent")
     target.locator_params(axis="x", nbins=5)

@@ -101,5 +101,5 @@ def test_sections_maps_and_spectra():
     "name", ["attractors", "basins", "regimes", "orbit_diagram", "lyapunov", "return_map", "power_spectrum"]
 )
 def test_the_wrong_result_is_refused(name):
-    with pytest.raises(fc.ModelError, match="no variable|needs the result"):
+    with pytest.raises(fc.ModelError, match=r"no variable|needs the result"):
         getattr(fc.plot, name)(xr.Dataset())

@@ -7,6 +7,7 @@ Base.@kwdef struct Batch
     spans::Matrix{Float64}
     times::Matrix{Float64}
     relative_tangents::Matrix{Bool}
+    tangent_units::Matrix{Float64}
     first_tangents::Vector{Float64}
     measures::Vector{String}
     rtol::Float64
@@ -24,7 +25,7 @@ results are packed. `first_tangents` holds the `exponents` starting vectors one 
 """
 function integrate(
         model::Module, parameters, start, spans;
-        measures = (), times = nothing, relative_tangents = nothing, first_tangents = nothing,
+        measures = (), times = nothing, relative_tangents = nothing, tangent_units = nothing, first_tangents = nothing,
         rtol = 1.0e-9, method = "auto", max_steps = 20_000_000, max_peaks = 64, exponents = 0, threads = 1,
     )
     runs, n = size(start)
@@ -34,6 +35,7 @@ function integrate(
         parameters = Matrix{Float64}(parameters), start = Matrix{Float64}(start), spans = Matrix{Float64}(spans),
         times = times === nothing ? zeros(runs, 0) : Matrix{Float64}(times),
         relative_tangents = relative_tangents === nothing ? fill(false, runs, n) : Matrix{Bool}(relative_tangents),
+        tangent_units = tangent_units === nothing ? fill(1.0, runs, n) : Matrix{Float64}(tangent_units),
         first_tangents = first_tangents === nothing ? Float64[] : Vector{Float64}(first_tangents),
         measures = String[name for name in measures],
         rtol = rtol, method = method, max_steps = max_steps, max_peaks = max_peaks, exponents = exponents,
@@ -99,7 +101,7 @@ function starting_run(batch::Batch, row)
         u = vcat(u, batch.first_tangents), t = from, finish = to, step = 1.0e-9 * (to - from),
         longest_step = longest_step(equations, p, to - from), reference = reference > 0 ? reference : 1.0,
         stiff = batch.method == "stiff", present = present, strict_pool = copy(equations.is_pool),
-        relative = Bool[present[i] && batch.relative_tangents[row, i] for i in 1:n],
+        relative = Bool[present[i] && batch.relative_tangents[row, i] for i in 1:n], units = batch.tangent_units[row, :],
     )
 end
 

@@ -7,6 +7,7 @@ const RARE = 1.0e-20
 const SMALLEST_DENSITY = 1.0e-150
 const RATIO_LEVEL = -161.0
 const WIDEST_GAP = 46.0
+const SMOOTH_CROSSING = 1.0e-12
 const PEAK_PROMINENCE = 100
 const STRETCH_BLOCKS = 64
 const REBOUND = 30.0

@@ -34,14 +34,16 @@ function set_rates!(run::Run, u, t)
     return nothing
 end
 
-"Set A of v' = A v, in which a component of v is δx, or δx/x where `relative` is true."
+"Set A of v' = A v, in which a component of v is δx, or δx/x where `relative` is true, over its unit."
 function set_tangent_matrix!(run::Run, u, t)
     set_rates!(run, u, t)
     run.equations.slopes!(run.slopes, run.x, run.p, t)
     for i in 1:run.n
         is_density = run.equations.is_population[i] && !run.relative[i]
         for j in 1:run.n
-            entry = run.slopes[i, j] * (run.relative[j] ? run.x[j] : 1.0)
+            entry = run.slopes[i, j] * (run.relative[j] ? run.x[j] : 1.0) * (run.units[j] / run.units[i])
+            # A steep switch is flat where its exponential overflows, but the chain rule gives NaN.
+            entry = isnan(entry) && isfinite(run.rates[i]) ? 0.0 : entry
             run.tangent_matrix[i, j] = is_density ? run.x[i] * entry : entry
         end
         if is_density
@@ -131,7 +133,7 @@ function time_gradient!(dT, u, run::Run, t)
     return nothing
 end
 
-"Whether a step to `u` must be refused: it is not finite, far too large, or across a zero of a denominator."
+"Whether a step to `u` must be refused: it is not finite, far too large, or across a pole."
 function is_out_of_domain(u, run::Run, t)
     all(isfinite, u) || return true
     for i in 1:run.n
@@ -140,7 +142,13 @@ function is_out_of_domain(u, run::Run, t)
     set_densities!(run, u)
     run.equations.denominators!(run.trial_denominators, run.x, run.p, t)
     for k in eachindex(run.denominators)
-        sign(run.trial_denominators[k]) * sign(run.denominators[k]) < 0 && return true
+        sign(run.trial_denominators[k]) * sign(run.denominators[k]) < 0 && return !is_smooth(u, run, t)
     end
     return false
+end
+
+"Whether the step to `u` agrees with the trapezoid rule, as a short one across a removable 0/0 does."
+function is_smooth(u, run::Run, t)
+    trapezoid = run.u + (derivative(run.u, run, run.t) + derivative(u, run, t)) * ((t - run.t) / 2)
+    return all(i -> abs(u[i] - trapezoid[i]) < SMOOTH_CROSSING * run.scale[i], 1:run.n)
 end

@@ -49,6 +49,7 @@ Base.@kwdef mutable struct Run
     stiff::Bool
     present::Vector{Bool}
     relative::Vector{Bool}
+    units::Vector{Float64}
     strict_pool::Vector{Bool}
     steps::Int = 0
     largest::Vector{Float64} = zeros(n)

@@ -18,10 +18,12 @@ from pyfoodchain.engines.interface import (
     Engine,
     Floats,
     Progress,
+    densities,
     logarithms,
 )
 from pyfoodchain.model.core import Model, parameter_array, system_of
 
+_WIDEST_RATIO = 1e3
 _TAPER = STRETCH_BLOCKS // 8
 _BATCH = STRETCH_BLOCKS // 16
 
@@ -85,16 +87,58 @@ def spectra(engine: Engine, batch: Batch, threads: int | None = None, progress: 
     with that part relative to the density, which for a persisting species has the same exponents.
     """
     batch = replace(batch, measures=batch.measures | {"stretch"})
-    result = engine.integrate(batch, threads, progress)
+    batch, result = _integrate_in_fitting_units(engine, batch, threads, progress)
     trough = result["trough"]
     relative = logarithms(batch.system, result["final"]) > trough - np.maximum(REBOUND, np.abs(trough))
     again = np.flatnonzero(relative.any(axis=1))
     if len(again):
-        second = engine.integrate(replace(batch.select(again), relative_tangents=relative[again]), threads)
-        for name, values in second.items():
-            result[name][again] = values
+        units = None if batch.tangent_units is None else np.where(relative, 1.0, batch.tangent_units)
+        _redo(engine, replace(batch, relative_tangents=relative, tangent_units=units), again, result, threads)
     block_length = (batch.end - batch.transient)[:, None, None] / STRETCH_BLOCKS
     return result | estimate_exponents(result["stretch"] / block_length, len(batch.system.state))
+
+
+def _redo(engine: Engine, batch: Batch, rows: Any, result: Arrays, threads: int | None) -> None:
+    for name, values in engine.integrate(batch.select(rows), threads).items():
+        result[name][rows] = values
+
+
+def _integrate_in_fitting_units(
+    engine: Engine, batch: Batch, threads: int | None, progress: Progress | None
+) -> tuple[Batch, Arrays]:
+    """Where variables differ widely in size at the start or the end, a run without tangents measures them."""
+    system = batch.system
+    start = np.broadcast_to(np.abs(densities(system, batch.start)), (batch.runs, len(system.state)))
+    absent, units = system.is_population & (start == 0), np.ones(start.shape)
+
+    def measure(chosen: Any) -> Batch:
+        if len(rows := np.flatnonzero(chosen)):
+            pilot = replace(batch, transient=batch.begin, measures=frozenset({"minimum", "maximum"}), times=None)
+            seen = engine.integrate(pilot.select(rows), threads)
+            ends = [np.abs(densities(system, seen[name])) for name in ("minimum", "maximum")]
+            units[rows] = tangent_units(np.maximum(*ends))
+        return replace(batch, tangent_units=units) if (units != 1).any() else batch
+
+    def uneven(sizes: Floats) -> Any:
+        return ~(np.where(absent, np.inf, sizes).min(axis=1) * _WIDEST_RATIO >= sizes.max(axis=1))
+
+    early = uneven(start)
+    result = engine.integrate(measure(early), threads, progress)
+    late = uneven(np.maximum(start, np.abs(densities(system, result["final"])))) & ~early  # NaN counts as uneven
+    batch = measure(late)
+    if len(again := np.flatnonzero(late & (units != 1).any(axis=1))):
+        _redo(engine, batch, again, result, threads)
+    return batch, result
+
+
+def tangent_units(sizes: Floats) -> Floats:
+    """Units for the tangents' components, from the size of each variable in each run; 1 where the sizes are alike.
+
+    Exponents do not depend on them, but in grams of food and numbers of cells one component would drown the other.
+    """
+    least = np.where(sizes > 0, sizes, np.inf).min(axis=1, keepdims=True)
+    largest = sizes.max(axis=1, keepdims=True)
+    return np.where(least * _WIDEST_RATIO < largest, np.maximum(sizes, least).clip(1e-100, 1e100), 1.0)
 
 
 def estimate_exponents(stretch: Floats, size: int) -> Arrays:

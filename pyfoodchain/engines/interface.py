@@ -43,6 +43,8 @@ Progress = Callable[[float], None]
 RARE = 1e-20
 SMALLEST_DENSITY = 1e-150  # rates have long reached their limits, and its square is still a normal double
 RATIO_LEVEL, WIDEST_GAP = -161.0, 46.0  # logarithms of 1e-70 and 1e20
+SMOOTH_CROSSING = 1e-12
+"""A step may cross a zero of a denominator if it agrees with the trapezoid rule to this share of each variable."""
 DEFAULT_RTOL = 1e-9
 DEFAULT_MAX_STEPS = 20_000_000
 PEAK_PROMINENCE = 100
@@ -85,7 +87,8 @@ class Batch:
         ``stretch`` (runs, STRETCH_BLOCKS, exponents): the window is cut into equal blocks, and this is the time
         average over each of the logarithm by which each tangent vector has been stretched since the window began (the
         running sum of log R_jj of the QR steps). Tangents start as `first_tangents` at `begin`. A tangent's component
-        is δx, or δx/x where `relative_tangents` is true (only for populations that are present).
+        is δx, or δx/x where `relative_tangents` is true (only for populations that are present), over its entry in
+        `tangent_units`.
         Also ``trough`` (runs, n): the lowest logarithm within the window from which a population has risen by
         REBOUND; NaN if there is none.
 
@@ -106,6 +109,7 @@ class Batch:
     max_peaks: int = 64
     exponents: int = 0
     relative_tangents: NDArray[np.bool_] | None = None  # (runs, n)
+    tangent_units: Floats | None = None  # (runs, n)
 
     def _arrays(self) -> Arrays:
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}

@@ -66,3 +66,17 @@ def test_a_stiff_spectrum_is_found_without_being_asked():
 def test_too_many_exponents_are_refused():
     with pytest.raises(fc.ModelError, match="from 1 to 3"):
         fc.lyapunov(LORENZ, t=1, exponents=4)
+
+
+@pytest.mark.parametrize("start", [[3e-9, 1e3], [1, 1], [0, 1e6]])
+def test_exponents_do_not_depend_on_units(start):
+    chemostat = fc.Model({"s": "3e-9 - s - 1e-6*s*n", "n": "n*(1e9*s - 1)"})  # at rest: s = 1e-9, n = 2e6
+    result = fc.lyapunov(chemostat, start, 200, 100, max_steps=100_000)
+    np.testing.assert_allclose(result.lyapunov, [-1, -2], rtol=1e-5)
+
+
+def test_a_run_keeps_its_bits_beside_one_that_needs_other_units():
+    model = fc.Model({"x": "x*(1 - x/K - y)", "y": "y*(x/K - 0.5)"}, {"K": 1})
+    alone, both = (fc.sweep(model, {"K": K}, [0.5, 0.3], 400, 200, "lyapunov").lyapunov for K in ([1], [1, 1e12]))
+    assert (both[0] == alone[0]).all()
+    np.testing.assert_allclose(both, -0.25, atol=0.01)

@@ -187,5 +187,5 @@ def test_the_package_has_the_constants_of_the_interface():
     constants = dict(re.findall(r"const (\w+) = (\S+)", (package_source() / "src/constants.jl").read_text()))
     expected = {status.name: status.value for status in interface.Status if status != interface.Status.UNFINISHED}
     names = ("RARE", "SMALLEST_DENSITY", "RATIO_LEVEL", "WIDEST_GAP", "PEAK_PROMINENCE", "STRETCH_BLOCKS", "REBOUND")
-    expected |= {name: getattr(interface, name) for name in names}
+    expected |= {name: getattr(interface, name) for name in (*names, "SMOOTH_CROSSING")}
     assert {name: float(constants[name]) for name in expected} == expected

@@ -119,6 +119,16 @@ def failures_are_named(engine: Engine) -> None:
 
 
 @check
+def only_a_removable_singularity_is_crossed(engine: Engine) -> None:
+    """With u = x - 1, u/(1 - exp(-u)) is smooth at 0, and the time from u = -1 to 1 is 2 Shi(1)."""
+    for method in METHODS:
+        final = solved(engine, {"x": "(x - 1)/(1 - exp(1 - x))"}, [0], 2.114501750751457, method=method)["final"]
+        assert_allclose(final, 2, rtol=1e-6)
+        weak_pole = batch_of({"x": "1 + 1e-9/(1 - t)"}, [0], 3, method=method, rtol=1e-4)
+        assert_array_equal(engine.integrate(weak_pole)["status"], [Status.SINGULAR_OR_UNDEFINED_FIELD])
+
+
+@check
 def results_depend_on_nothing_but_the_run(engine: Engine) -> None:
     model = Model({"x": "x*(1 - y)", "y": "y*(x - d)"}, {"d": 1})
     batch = batch_of(model, [1, 2], 5, *MEASURES)

@@ -33,6 +33,21 @@ def exponents_at_equilibria_are_eigenvalues(engine: Engine) -> None:
 
 
 @check
+def tangents_take_any_units_and_pass_kinks_and_switches(engine: Engine) -> None:
+    """The chemostat has the eigenvalues -1 and -2. The other matrices are triangular."""
+    chemostat = {"s": "3e-9 - s - 1e-6*s*n", "n": "n*(1e9*s - 1)"}
+    units = np.array([[1e-9, 1e6]])
+    for method in METHODS:
+        found = _exponents(engine, chemostat, [1e-9, 1e6], 30, method=method, tangent_units=units, max_steps=5000)
+        assert_allclose(found, [-1, -2], rtol=1e-5)
+        switch = {"x": "1 - x + 1/(1 + exp(2000*x))"}
+        assert_allclose(_exponents(engine, switch, [0.1], 30, method=method), -1, rtol=1e-5)
+    kinked = {"x": "sin(t) - x", "y": "max(1000*(x - y), 3000*(x - y))"}
+    slow, fast = _exponents(engine, kinked, [0, 0], 64 * np.pi, method="stiff")
+    assert_allclose([slow, fast], [-1, -2000], rtol=5e-3)
+
+
+@check
 def neutral_directions_have_exponent_zero(engine: Engine) -> None:
     """Along a line of equilibria, and along a cycle on which the prey falls below 1e-20 and crawls past two saddles."""
     line = {"x": "x*(1 - x - y)", "y": "y*(1 - x - y)"}

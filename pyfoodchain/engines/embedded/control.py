@@ -1,6 +1,7 @@
 """Step control: tolerances, acceptance, the next step size, and why a run cannot go on."""
 
 import math
+from functools import reduce
 
 import sympy as sp
 
@@ -10,7 +11,7 @@ from pyfoodchain.engines.embedded.group import Group
 from pyfoodchain.engines.embedded.lanes import Lanes, Mask
 from pyfoodchain.engines.embedded.stiff import Stiff
 from pyfoodchain.engines.forcing import fastest_forcing
-from pyfoodchain.engines.interface import Status
+from pyfoodchain.engines.interface import SMOOTH_CROSSING, Status
 from pyfoodchain.model.growth_form import is_positive_by_shape, vanishing_order
 
 _SHORTEST_STEP = 2e-15  # as a share of the time
@@ -100,11 +101,11 @@ class Control:
     def judge(self) -> None:
         """Accept or reject the step, and choose the next."""
         group, method = self.group, self.method
-        error, tracer = group.error.get(), self.field.tracer()
-        signs = [group.state[i] * group.trial[i] for i in group.populations]
-        signs += [self.sides[k] * tracer.lanes(base) for k, base in enumerate(self.poles)]
-        for sign in signs:
-            error = (sign < 0.0).where(1000.0, error)
+        error = group.error.get()
+        for i in group.populations:
+            error = (group.state[i] * group.trial[i] < 0.0).where(1000.0, error)
+        if self.poles:
+            error = self._guard_poles(error)
         passed = error < 0.0
         group.accepted.set(passed & group.active.is_set())
 
@@ -119,6 +120,21 @@ class Control:
         factor = factor * factor
         self.wanted.set(h * (factor * factor), ~(passed & cut_short))
         group.steps.set(group.steps.get() + 1.0)
+
+    def _guard_poles(self, error: Lanes) -> Lanes:
+        """Fail a step across a zero of a denominator, unless the field is smooth there, as 0/0 can be."""
+        group, tracer = self.group, self.field.tracer()
+        flipped = [self.sides[k] * tracer.lanes(base) < 0.0 for k, base in enumerate(self.poles)]
+        crossing = reduce(Mask.__or__, flipped)
+        group.error.set(error)
+        with self.program.when(crossing):
+            for i in self.program.loop(0, group.n):
+                trapezoid = group.state[i] + (group.slope[i] + group.trial_slope[i]) * (group.h.get() * 0.5)
+                share = abs(group.trial[i] - trapezoid) * group.weight[i] * self.program.setting("rtol")
+                group.error.set(1000.0, crossing & ~(share < SMOOTH_CROSSING))
+            for k, changed in enumerate(flipped):
+                self.sides.row(k).set(-self.sides[k], changed & (group.error.get() < 0.0))
+        return group.error.get()
 
     def check_progress(self) -> None:
         """End the runs that are at their end, or that cannot get there."""

@@ -52,9 +52,9 @@ class EmbeddedEngine:
 
 def _run(batch: Batch, stiff: bool, threads: int, progress: Progress | None) -> Arrays:
     exponents = batch.exponents if "stretch" in batch.measures else 0
-    relative = bool(exponents) and batch.relative_tangents is not None
+    relative, units = (bool(exponents) and rows is not None for rows in (batch.relative_tangents, batch.tangent_units))
     measures = batch.measures - {"final", "stretch"}
-    design = Design(batch.system, stiff, measures, exponents, relative, vector_width(), single_run=batch.runs == 1)
+    design = Design(batch.system, stiff, measures, exponents, relative, units, vector_width(), batch.runs == 1)
     with _COMPILING:  # or each thread of a Dask worker would compile the same kernel
         kernel = compile_kernel(design)
     inputs, outputs = _inputs(batch, design), _outputs(batch, design)
@@ -87,7 +87,7 @@ def _inputs(batch: Batch, design: Design) -> Arrays:
     if start.shape[1:] != (n,) or batch.parameters.shape[1:] != (p,):
         raise ValueError(f"A batch of this system needs starts of shape (runs, {n}) and parameters of (runs, {p}).")
     arrays = {"start": start, "tangents": first_tangents(n, design.exponents)[None] if design.exponents else None}
-    for name in ("parameters", "begin", "transient", "end", "times", "relative_tangents"):
+    for name in ("parameters", "begin", "transient", "end", "times", "relative_tangents", "tangent_units"):
         arrays[name] = getattr(batch, name)
     return {name: np.ascontiguousarray(array, dtype=float) for name, array in arrays.items() if array is not None}
 

@@ -107,7 +107,11 @@ class Field:
 
     def tangent_matrix(self, tracer: Tracer) -> Matrix:
         """A in v' = A v."""
-        return self._linearize(tracer, self.group.relative if self.group.design.relative_tangents else None)
+        group = self.group
+        matrix = self._linearize(tracer, group.relative if group.design.relative_tangents else None)
+        for i, row in enumerate(matrix if group.design.tangent_units else ()):
+            row |= {j: group.unit[j] * group.per_unit[i] * entry for j, entry in row.items() if j != i}
+        return matrix
 
     def jacobian(self, tracer: Tracer) -> Matrix:
         return self._linearize(tracer, self.group.logged)

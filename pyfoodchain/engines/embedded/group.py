@@ -29,6 +29,7 @@ class Design:
     measures: frozenset[str]
     exponents: int
     relative_tangents: bool
+    tangent_units: bool
     width: int  # doubles per register
     single_run: bool
 
@@ -62,6 +63,7 @@ class Group:
         self.any_active, self.any_rare_or_absent = program.row(), program.row()
         self.logged = program.rows(n)  # for each variable: is it a logarithm in this lane?
         self.relative = program.rows(n if design.relative_tangents else 0)
+        self.unit, self.per_unit = (program.rows(n if design.tangent_units else 0) for _ in range(2))
         self.is_population = program.rows(n)
         self.parameter_rows = program.rows(len(self.system.parameters))
         first = self.parameter_rows.first

@@ -10,6 +10,7 @@ from pyfoodchain.engines.interface import REBOUND, STRETCH_BLOCKS
 
 _FAST = 30.0
 _RATE_CHANGE = 0.02
+_HARMLESS_STRETCH = 1e-4
 
 
 class Tangents:
@@ -43,6 +44,9 @@ class Tangents:
         for i in program.loop(0, self.n):
             if group.design.relative_tangents:
                 program.read("relative_tangents", run, i, group.relative.row(i), lanes)
+            if group.design.tangent_units:
+                program.read("tangent_units", run, i, group.unit.row(i), lanes)
+                group.per_unit[i] = 1.0 / group.unit[i]
             self.lowest.row(i).set(math.inf, lanes)
             self.trough.row(i).set(math.nan, lanes)
         self.block.set(0.0, lanes)
@@ -89,7 +93,9 @@ class Tangents:
     def _integrate_rate(self, j: Position, new_rate: Lanes) -> None:
         group, fast = self.group, self.fast.row(j).is_set()
         self.gain.row(j).set((self.rate[j] + new_rate) * (group.h.get() * 0.5), fast)
-        excess = 5.0 * elementary.rough_log2(abs(new_rate / self.rate[j] - 1.0) * (1 / _RATE_CHANGE))
+        # At a kink of min, max or abs the rate jumps. A short enough step makes that harmless.
+        allowed = (abs(self.rate[j]) * _RATE_CHANGE).at_least(_HARMLESS_STRETCH / group.h.get())
+        excess = 5.0 * elementary.rough_log2(abs(new_rate - self.rate[j]) / allowed)
         group.error.set(group.error.get().at_least(excess), fast)
 
     def record(self) -> None:

@@ -27,6 +27,11 @@ def is_real_power(exponent: sp.Expr) -> bool:
     return not (exponent.is_Rational and exponent.q <= 2)
 
 
+def _unless_huge(exponential: Lanes) -> Lanes:
+    """A steep switch such as 1/(1 + exp(u)) is flat where exp overflows, but the chain rule would give 0·inf."""
+    return (exponential > 1e280).where(0.0, exponential)
+
+
 class Tracer:
     """Evaluates expressions at one point. Derivatives are taken for the symbols in `variables`.
 
@@ -135,7 +140,7 @@ class Tracer:
         value, inner = self.lanes(expression), self.lanes(arguments[0])
         if expression.is_Pow:
             if k == 1:
-                return value * elementary.log(inner)
+                return _unless_huge(value) * elementary.log(inner)
             if arguments[1] == -1:
                 return -value * value
             return self.value(arguments[1]) * self._power(arguments[0], arguments[1] - 1)
@@ -145,7 +150,7 @@ class Tracer:
                 chosen &= ~self.lanes(earlier).equals(value)
             return chosen.where(1.0, 0.0)
         derivatives: dict[type, Callable[[], Lanes]] = {
-            sp.exp: lambda: value,
+            sp.exp: lambda: _unless_huge(value),
             sp.log: lambda: 1.0 / inner,
             sp.sin: lambda: elementary.cos(inner),
             sp.cos: lambda: -elementary.sin(inner),

@@ -46,6 +46,8 @@ class JuliaEngine:
             options["first_tangents"] = first_tangents(len(batch.system.state), batch.exponents).ravel()
             if batch.relative_tangents is not None:
                 options["relative_tangents"] = each_run(batch.relative_tangents, bool)
+            if batch.tangent_units is not None:
+                options["tangent_units"] = each_run(batch.tangent_units)
         return self._process.call(
             "integrate",
             model_source(batch.system),

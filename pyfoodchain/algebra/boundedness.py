@@ -13,7 +13,8 @@ from pyfoodchain.algebra.bounds_search import Inequality, Search
 from pyfoodchain.algebra.bounds_signs import Box
 from pyfoodchain.algebra.bounds_verdict import Table, Verdict, formula, listed, number
 from pyfoodchain.algebra.elimination import Budget, checked_time_limit
-from pyfoodchain.model.core import Model
+from pyfoodchain.model.conservation import closed_system_note
+from pyfoodchain.model.core import Model, contents_of
 
 TIME_LIMIT = 20.0
 
@@ -161,6 +162,7 @@ def _decide(field: Field, budget: Budget) -> Bounds:
         reason = str(growth)
         if growth.derivative == 0 and not growth.absent:
             reason = f"{formula(growth.quantity)} is conserved, so the size of a solution depends on its start."
+            reason = f"{reason} {closed_system_note(contents_of(field.model))}".strip()
         return replace(result, holds=False, proved=True, reason=reason, growth=growth)
     return replace(result, reason=f"{sign_reason} {_obstacle(field, search, budget)}")
 

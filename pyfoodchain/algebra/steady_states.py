@@ -18,7 +18,8 @@ from pyfoodchain.algebra.local_stability import Location, classify
 from pyfoodchain.algebra.numerical_solutions import numerical_solutions
 from pyfoodchain.algebra.polynomial_form import NotAlgebraic
 from pyfoodchain.algebra.scalars import BITS, ZERO, Scalar, TooCostly, likely_sign, precision, to_double
-from pyfoodchain.model.core import Model, species_index
+from pyfoodchain.model.conservation import closed_system_note
+from pyfoodchain.model.core import Model, contents_of, species_index
 
 TIME_LIMIT = 20.0
 # An easy face is solved exactly in less time than a search would take, so it is tried even after the time limit.
@@ -46,7 +47,10 @@ def equilibria(model: Model, *, time_limit: float = TIME_LIMIT) -> Equilibria:
     """
     with precision(BITS):
         faces = Faces(model)
-        return _survey(faces, list(faces), time_limit)
+        found = _survey(faces, list(faces), time_limit)
+    if any(item.dimension for item in found) and (note := closed_system_note(contents_of(model))):
+        return replace(found, notes=(*found.notes, note))
+    return found
 
 
 def face_equilibria(model: Model, present: Iterable[str], *, time_limit: float = TIME_LIMIT) -> Equilibria:

@@ -28,6 +28,9 @@ def add_parser(subparsers: Any) -> None:
         metavar="NAME=LOW:HIGH",
         help="study a parameter over a range; NAME alone is from half to twice its value; or 'all'; repeatable",
     )
+    parser.add_argument(
+        "--total", metavar="VALUE", help="hold a closed system's conserved sum at this value, or at that of its 'start'"
+    )
     parser.add_argument("--no-cycles", action="store_true", help="leave cycles out of the bifurcation diagrams")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each part (default: 120)")
     parser.add_argument("--threads", type=int, metavar="N", help="parts to run at once; by default one per core")
@@ -41,6 +44,8 @@ def run(arguments: argparse.Namespace) -> int:
     from pyfoodchain.reporting.writing import SUFFIXES, TIME_LIMIT, document_of, report
 
     model = read_model(arguments)
+    if arguments.total is not None:
+        model = model.with_total(None if arguments.total == "start" else arguments.total)
     if not model.name:
         model = model_of(replace(contents_of(model), name=os.path.basename(arguments.model)))
     vary = _ranges(arguments.vary, list(model.parameters))

@@ -14,6 +14,8 @@ from pyfoodchain.continuation.paths import correct
 from pyfoodchain.continuation.results import Branch, Event
 from pyfoodchain.continuation.seeds import scattered_equilibria
 from pyfoodchain.continuation.tables import named
+from pyfoodchain.model.conservation import closed_system_note
+from pyfoodchain.model.core import contents_of
 
 # Shares of the range, chosen to miss round values, at which models tend to be degenerate.
 _FIRST_SAMPLES = (0.0731, 0.5172, 0.9419)
@@ -67,6 +69,8 @@ class Survey:
         for branch, marks in zip(self.branches, self.marks, strict=True):
             self._explain_end(branch, marks, 0)
             self._explain_end(branch, marks, -1)
+        if self.notes and (note := closed_system_note(contents_of(self.field.model))):
+            self.notes[note] = None
         if self.budget.left <= 0:
             self.notes["The time limit ran out, so branches may be missing. Raise time_limit."] = None
         return self

@@ -133,6 +133,17 @@ class Model:
         """A copy with another default start."""
         return model_of(replace(self._contents, start=exact_state(self, start)))
 
+    def with_total(self, total: Any = None) -> Model:
+        """For a closed system, a copy in which the conserved sum of the variables is held at one value.
+
+        The value becomes the parameter ``total``, and is by default that of the model's start. Where the sum has this
+        value the equations are unchanged. Elsewhere it returns at the rate ``k_total``, which adds the eigenvalue
+        ``-k_total``. Equilibria are then isolated, and every analysis applies.
+        """
+        from pyfoodchain.model.conservation import with_total
+
+        return model_of(with_total(self._contents, total))
+
     def to_text(self) -> str:
         """The model in the text format, with exact values and descriptive data. `Model.parse` gives it back."""
         return self._text

@@ -23,6 +23,8 @@ def vanishing_order(expression: sp.Expr, x: sp.Symbol) -> sp.Rational:
         return orders[0]
     if isinstance(expression, sp.log) and orders[0] != 0:
         return -_SLIGHT / 2
+    if isinstance(expression, sp.Min) and all(map(_is_nonnegative, expression.args)):
+        return max(orders)
     least = min(orders)
     if least != 0:
         return least if isinstance(expression, sp.Add | sp.Min | sp.Max | sp.Abs) else sp.S.Zero
@@ -95,6 +97,10 @@ def _is_nonnegative(expression: sp.Expr) -> bool:
         return bool(expression.exp.is_even) or _is_nonnegative(expression.base)
     if isinstance(expression, sp.Max):
         return any(map(_is_nonnegative, expression.args))
+    if isinstance(expression, sp.log):
+        return _is_nonnegative(expression.args[0] - 1)
+    if expression.is_Add and isinstance(decay := 1 - expression, sp.exp):  # Ivlev's response
+        return _is_nonnegative(-decay.args[0])
     return isinstance(expression, sp.Add | sp.Mul | sp.Min | sp.tanh) and all(map(_is_nonnegative, expression.args))
 
 

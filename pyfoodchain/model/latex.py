@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any
 
 import sympy as sp
@@ -90,6 +91,8 @@ class _Printer(LatexPrinter):
         text = rational_text(number)
         if "/" in text:
             return super()._print_Rational(number)
+        if text.endswith("000000"):  # such as a yield in cells per gram
+            text = f"{Decimal(text).normalize():e}"
         digits, _, exponent = text.partition("e")
         return f"{digits} \\cdot 10^{{{int(exponent)}}}" if exponent else digits
 

@@ -86,7 +86,10 @@ class System:
     def has_ratios(self) -> bool:
         """Can a rate depend on the ratio of populations that are all but gone, as x/(x + y) and y/x do?"""
         gone = {x: sp.S.Zero for x, rate in zip(self.state, self.rates, strict=True) if rate is not None}
-        return len(gone) > 1 and any(base.xreplace(gone) == 0 for base in self.denominators)
+        try:
+            return len(gone) > 1 and any(base.xreplace(gone) == 0 for base in self.denominators)
+        except ValueError:  # a ratio inside min or max
+            return True
 
     @cached_property
     def jacobian(self) -> sp.ImmutableMatrix:

@@ -33,9 +33,12 @@ POPULATIONS = [
     "x (1 + a sin(t))",
     "a - a/(1 + x)",
     "abs(x) y",
+    "x (min(a, y/x) - b)",
 ]
 POOLS = ["0", "a - x", "a y - b x", "(1 - a) y - x y", "a (1 + sin(t)) - x", "max(x, a)", "a^x"]
+POOLS += ["b y (1 - exp(-a y)) - x", "log(1 + a y) - x"]
 OTHERS = ["a x - b", "-y", "y - y^2 - x", "a/x", "log(x)", "1 - max(sin(a/x), 0)", "y min(1, a/x) - b"]
+OTHERS += ["y (1 - exp(a y))", "y (1 - exp(-a y) - b)", "log(a y)"]
 
 
 @pytest.mark.parametrize("change", POPULATIONS)

@@ -10,6 +10,7 @@ from pyfoodchain.algebra.bounds_field import UNDEFINED, Field, at_zero_of, decim
 from pyfoodchain.algebra.bounds_signs import Box, as_ratio, corners
 from pyfoodchain.algebra.bounds_verdict import formula, point
 from pyfoodchain.algebra.intervals import Enclosure
+from pyfoodchain.algebra.substitution import substituted
 
 ON_BOUNDARY = "is zero on the boundary of the orthant, where the equations are undefined."
 
@@ -56,7 +57,7 @@ def regular_domain(field: Field) -> Domain:
     for k, limit in _walls(field, [base for base, _ in poles]):
         x = field.state[k]
         box = field.orthant | {x: (sp.S.Zero, limit)}
-        outflow = field.changes[k].xreplace({x: limit})
+        outflow = substituted(field.changes[k], {x: limit})
         if all(_is_clear(field, base, box, role) for base, role in poles) and field.proves_nonpositive(outflow, box):
             return Domain(box, tuple(warnings))
     return Domain(None, tuple(warnings))

@@ -15,6 +15,7 @@ from pyfoodchain.algebra.faces import MAX_SPECIES
 from pyfoodchain.algebra.intervals import Floats
 from pyfoodchain.algebra.polynomial_form import NotAlgebraic
 from pyfoodchain.algebra.scalars import TooCostly
+from pyfoodchain.algebra.substitution import substituted
 from pyfoodchain.errors import ModelError
 from pyfoodchain.model.core import Model, exact_parameters, parameter_array, system_of
 
@@ -38,10 +39,10 @@ class Field:
                 "Use fc.outcome to see where a run ends."
             )
         values = exact_parameters(model)
-        self.changes = tuple(change.xreplace(values) for change in self.system.field)
+        self.changes = tuple(substituted(change, values) for change in self.system.field)
         if any(change.has(*UNDEFINED) for change in self.changes):
             raise ModelError("With these parameter values the equations divide by zero or are not real. Give others.")
-        rates = [None if rate is None else rate.xreplace(values) for rate in self.system.rates]
+        rates = [None if rate is None else substituted(rate, values) for rate in self.system.rates]
         # x^m passes for a population's factor while m is a symbol, but does not vanish at zero if m is 0.
         self.rates = tuple(
             rate if at_zero == 0 or at_zero.has(*UNDEFINED) or _expands_to_zero(rate, at_zero) else None
@@ -116,7 +117,7 @@ class Field:
 
 
 def at_zero_of(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    return expression.xreplace({x: sp.S.Zero})
+    return substituted(expression, {x: sp.S.Zero})
 
 
 def _expands_to_zero(rate: sp.Expr | None, at_zero: sp.Expr) -> bool:

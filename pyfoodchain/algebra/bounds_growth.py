@@ -21,6 +21,7 @@ from pyfoodchain.algebra.bounds_signs import Box, corners, is_zero
 from pyfoodchain.algebra.bounds_verdict import formula, listed, number
 from pyfoodchain.algebra.elimination import Budget
 from pyfoodchain.algebra.intervals import Enclosure
+from pyfoodchain.algebra.substitution import substituted
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,7 +52,7 @@ def find_growth(field: Field, domain: Box, suspects: Sequence[int], budget: Budg
             break
         box = field.face(domain, present)
         zeros = {x: sp.S.Zero for x, (_, high) in box.items() if high == 0}
-        changes = [change.xreplace(zeros) for change in field.changes]
+        changes = [substituted(change, zeros) for change in field.changes]
         if any(change.has(*UNDEFINED) for change in changes):
             continue
         absent = tuple(x.name for x in zeros)

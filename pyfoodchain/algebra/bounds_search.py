@@ -12,6 +12,7 @@ from pyfoodchain.algebra.bounds_signs import Box, corners
 from pyfoodchain.algebra.bounds_verdict import formula, number
 from pyfoodchain.algebra.elimination import Budget
 from pyfoodchain.algebra.intervals import Floats
+from pyfoodchain.model.names import free_name
 
 _SLACKS = (1.0005, 1.02, 1.3, 3, 30)
 
@@ -35,7 +36,8 @@ class Inequality:
     def argument(self) -> str:
         if self.rate is None:
             return f"{self.total}' < 0 wherever {self.total} ≥ {number(self.bound)}"
-        return f"W = {formula(self.total)} has W' < {number(self.rate)} ({number(self.bound)} - W)"
+        label = free_name("W", [name for name, *_ in self.box])
+        return f"{label} = {formula(self.total)} has {label}' < {number(self.rate)} ({number(self.bound)} - {label})"
 
     def __repr__(self) -> str:
         return self.argument
@@ -115,7 +117,9 @@ class Search:
                     proposals.append((found[-1], rate, found[:-1] * field.scales[k] / field.scales))
             for level, rate, weights in sorted(proposals, key=lambda proposal: proposal[0])[:3]:
                 for tolerance in (5e-3, 1e-7):
-                    exact = [simple_fraction(weight, tolerance) for weight in weights]
+                    # A weight at the solver's own tolerance is noise, and would spoil an exact cancellation.
+                    slight = weights * field.scales / field.scales[k] < 1e-3 * tolerance
+                    exact = [simple_fraction(weight, tolerance) for weight in np.where(slight, 0, weights)]
                     if self.budget.left > 0 and (attempt := (rate, *exact)) not in tried:
                         tried.add(attempt)
                         if self._prove_sum(exact, rate, level * field.scales[k]):

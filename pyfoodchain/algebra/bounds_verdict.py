@@ -79,7 +79,7 @@ def number(value: Any) -> str:
 
 def formula(expression: sp.Expr) -> str:
     """An expression as one would type it, with its fractions as short decimals."""
-    numbers = {n: sp.Float(n, 5) for n in expression.atoms(sp.Rational) if not n.is_Integer}
+    numbers = {n: sp.Float(n, 5) for n in expression.atoms(sp.Rational) if not n.is_Integer or abs(n) >= 10**6}
     return str(sp.sstr(expression.xreplace(numbers), full_prec=False)).replace("**", "^")
 
 

@@ -60,7 +60,9 @@ class Ring:
         return sp.Mul(sp.Rational(int(unit.p), int(unit.q)), *parts)
 
     def quotient(self, ratio: Ratio) -> sp.Expr:
-        return self.factored(ratio.top) / self.factored(ratio.bottom)
+        # Papers write d/(c - b d), not -d/(b d - c).
+        forms = [self.factored(ratio.top * sign) / self.factored(ratio.bottom * sign) for sign in (1, -1)]
+        return min(forms, key=lambda form: bool(form.as_coeff_Mul()[0] < 0))
 
 
 class Conditions:

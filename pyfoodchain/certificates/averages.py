@@ -16,6 +16,7 @@ from numpy.polynomial import chebyshev
 from pyfoodchain.algebra.bounds_field import Field, combination, decimal, linear_programme, plain
 from pyfoodchain.algebra.bounds_signs import Box, corners
 from pyfoodchain.algebra.intervals import Enclosure, Floats
+from pyfoodchain.algebra.substitution import substituted
 
 DEGREES = (0, 2, 4, 6, 8, 10)
 _MAX_TERMS = 90
@@ -43,7 +44,7 @@ class FaceAverages:
         self.zeros = {x: sp.S.Zero for x, (_, high) in face.items() if high == 0}
         self.free = [k for k, x in enumerate(field.state) if x not in self.zeros]
         self.present = [k for k in self.free if k in field.populations]
-        self.rates = [sp.S(field.rates[k]).xreplace(self.zeros) for k in self.present]
+        self.rates = [substituted(sp.S(field.rates[k]), self.zeros) for k in self.present]
         tops = corners(face)[1][self.free]
         knees = tops / 2 if typical is None else np.clip(2 * typical[self.free], tops / 100, tops)
         # g is a polynomial in u = gain·x/(x + knee) - 1, which spreads out the low densities that cycles visit.
@@ -58,7 +59,7 @@ class FaceAverages:
 
     def bound(self, species: str, rate: sp.Expr, degree: int, above: float = -math.inf) -> AverageBound | None:
         """The best limit that a polynomial of this degree gives, if it exceeds `above` and can be proved."""
-        field, rate = self.field, rate.xreplace(self.zeros)
+        field, rate = self.field, substituted(rate, self.zeros)
         orders = [k for k in itertools.product(range(degree + 1), repeat=len(self.free)) if 0 < sum(k) <= degree]
         terms, target = self._table(rate, orders)
         chosen = np.arange(min(len(target), 150 + 8 * len(orders)))
@@ -126,5 +127,7 @@ class FaceAverages:
         state = [field.state[k] for k in self.free]
         images = [gain * x / (x + knee) - 1 for x, gain, knee in zip(state, self.gains, self.knees, strict=True)]
         for k, u, x, gain, knee in zip(self.free, us, state, self.gains, self.knees, strict=True):
-            change += g.diff(u).as_expr(*images) * gain * knee / (x + knee) ** 2 * field.changes[k].xreplace(self.zeros)
+            change += (
+                g.diff(u).as_expr(*images) * gain * knee / (x + knee) ** 2 * substituted(field.changes[k], self.zeros)
+            )
         return function + g.as_expr(*images), change

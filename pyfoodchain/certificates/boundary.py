@@ -10,6 +10,7 @@ from pyfoodchain.algebra.bounds_field import Field
 from pyfoodchain.algebra.bounds_verdict import formula, number, point
 from pyfoodchain.algebra.equilibrium import Equilibria, Equilibrium
 from pyfoodchain.algebra.intervals import Enclosure, Floats, constant
+from pyfoodchain.algebra.substitution import substituted
 from pyfoodchain.certificates.averages import AverageBound
 from pyfoodchain.certificates.smoothness import rates_when_rare
 from pyfoodchain.certificates.stages import Group, growth_range
@@ -99,7 +100,7 @@ def equilibrium_sets(
         low, high = np.where(absent, low, 0), np.where(absent, high, 0)
         if item.exact_state:
             for k in np.flatnonzero((low <= 0) & (high >= 0) & (low < high)).tolist():
-                exact = rare[k].xreplace(dict(zip(field.state, item.exact_state, strict=True)))
+                exact = substituted(rare[k], dict(zip(field.state, item.exact_state, strict=True)))
                 low[k], high[k] = constant(exact) if exact.is_Rational else (low[k], high[k])
         rates = np.array([item.invasion_rates.get(name, 0) for name in item.species], dtype=float)
         for group in map(list, groups):
@@ -108,7 +109,10 @@ def equilibrium_sets(
                 rates[group] = rates[group].max()
         kind = "continuum" if id(item) in on_continuum else "equilibrium"
         entry = BoundarySet(item.species, item.present, kind, tuple(item.state.tolist()), tuple(rates.tolist()))
-        if item.enclosure and defined[absent].all():
+        # Where ratios read 0/0, the rate depends on the direction of approach, and no one value is proved.
+        margin = 1e-9 * (field.pace + np.abs(rates))
+        agrees = item.shape or np.all((low - margin <= rates) & (rates <= high + margin))
+        if item.enclosure and defined[absent].all() and agrees:
             entry = replace(entry, low=tuple(low.tolist()), high=tuple(high.tolist()))
         sets.append((entry, item))
     return sets

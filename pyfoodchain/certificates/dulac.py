@@ -6,6 +6,7 @@ import sympy as sp
 from pyfoodchain.algebra.bounds_field import Field, combination, decimal, linear_programme, plain, simple_fraction
 from pyfoodchain.algebra.bounds_signs import Box, corners, is_zero
 from pyfoodchain.algebra.intervals import Enclosure
+from pyfoodchain.algebra.substitution import substituted
 
 
 def dulac_function(field: Field, face: Box) -> sp.Expr | None:
@@ -16,9 +17,9 @@ def dulac_function(field: Field, face: Box) -> sp.Expr | None:
     """
     zeros = {x: sp.S.Zero for x, (_, high) in face.items() if high == 0}
     free = [k for k, x in enumerate(field.state) if x not in zeros]
-    changes = {field.state[k]: field.changes[k].xreplace(zeros) for k in free}
+    changes = {field.state[k]: substituted(field.changes[k], zeros) for k in free}
     divergence = sp.Add(*(change.diff(x) for x, change in changes.items()))
-    factors = {field.state[k]: sp.S(field.rates[k]).xreplace(zeros) for k in free if k in field.populations}
+    factors = {field.state[k]: substituted(sp.S(field.rates[k]), zeros) for k in free if k in field.populations}
 
     # No cycle touches an axis, so a nutrient or a stage may divide too.
     every = {x: factors.get(x, change / x) for x, change in changes.items()}

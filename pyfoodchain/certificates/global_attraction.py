@@ -214,7 +214,7 @@ def _refutations(field: Field, found: Equilibria, result: GlobalStability) -> It
     rivals = [other for entry, other in equilibrium_sets(field, found) if draws_positive_starts(entry, other, field)]
     rivals += [other for other in found if len(other.present) == field.size and other.enclosure]
     for other in sorted((other for other in rivals if other is not item), key=lambda other: not other.attracting):
-        how = "is stable too" if other.attracting else "is the end of some"
+        how = "is stable too" if other.attracting else "is the limit of some"
         yield replace(refuted, reason=f"{name}: the equilibrium {point(other.state)} {how}.", witness=other)
     if bounds.growth and not bounds.growth.absent:
         yield replace(refuted, reason=f"{name}. {bounds.reason}", witness=bounds.growth)

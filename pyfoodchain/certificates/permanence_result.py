@@ -61,6 +61,8 @@ class Permanence(Verdict):
         return f"proved only for {self.bounds.domain_text}" if self.proved_within_domain else super()._standing()
 
     def tables(self) -> list[Table]:
+        if self.bounds.positive is False:  # what can cross zero has no invasion rate
+            return []
         weights, rows = self.weights, []
         for entry in self.sets:
             rates = entry.invasion_rates

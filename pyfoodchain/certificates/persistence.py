@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from pyfoodchain.algebra.boundedness import Bounds, absorbing_box, field_bounds
+from pyfoodchain.algebra.bounds_domain import ON_BOUNDARY
 from pyfoodchain.algebra.bounds_field import Field
 from pyfoodchain.algebra.bounds_verdict import formula, listed, number, point
 from pyfoodchain.algebra.elimination import Budget, checked_time_limit
@@ -180,7 +181,9 @@ class Inquiry:
     def evidence(self) -> Permanence:
         """What runs suggest, once `theorem` has found no proof."""
         field = self.field
-        if self.survey is None and self.box:
+        # Where no bound is proved either way, runs that all stay bounded are evidence for one.
+        hopeful = bool(self.box or (self.bounds.holds is None and self.bounds.positive))
+        if self.survey is None and hopeful:
             units = [*((k,) for k in field.populations), *self.groups]
             sizes = range(0 if field.others else 2, len(units))
             self._locate([field.names(sum(chosen, ())) for size in sizes for chosen in combinations(units, size)])
@@ -188,13 +191,17 @@ class Inquiry:
             rates = ", ".join(f"{name} {rate:.3g}" for name, rate in entry.invasion_rates.items())
             reason = f"No absent species can invade the {entry.description}: the rates are {rates}."
             return self._result(False, False, reason, witness=entry)
-        settled, searched = False, self.budget.left > 0
+        settled, all_settled, searched = False, True, self.budget.left > 0
         for result in runs.outcomes_from_inside(field, runs.extent(field, self.bounds), self.equilibria, self.budget):
             lost = result.kind == "heteroclinic" or len(result.survivors) < field.size
             if not self.box if result.kind == "unbounded" else lost and result.kind != "undecided":
-                return self._result(False, False, f"Some positive starts {runs.outcome_text(result)}.", witness=result)
+                reason = f"Some positive starts {runs.outcome_text(result)}."
+                if any(ON_BOUNDARY not in warning for warning in self.bounds.warnings):
+                    reason += " They may lie beyond a zero of a denominator, where the model is not meant to hold."
+                return self._result(False, False, reason, witness=result)
             settled |= result.kind != "undecided"
-        if not self.box:
+            all_settled &= result.kind != "undecided"
+        if not self.box and not (hopeful and settled and all_settled and self.budget.left > 0):
             return self._result(None, False, f"Solutions are not shown to be bounded. {self.bounds.reason}")
         if not (searched and settled) and self.budget.left <= 0:
             return self._result(None, False, "The time limit passed before a proof or enough evidence was found.")
@@ -230,6 +237,8 @@ class Inquiry:
         return self._result(None, False, f"{reason} Yet no run was seen to lose a species.")
 
     def _gap(self) -> str:
+        if not self.box:
+            return "There is no proof, as solutions are not shown to be bounded, although every run was."
         if self.survey and not self.survey.open_faces:
             return "There is no proof, as some invasion rates are zero or differ in sign within a face."
         if self.survey:

@@ -18,7 +18,15 @@ def _is_fed(field: Field, box: Box, k: int, sources: Iterable[int]) -> bool:
     """Whether a floor under each of the sources is proved to put one under variable k."""
     shares = sp.Mul(*(field.state[j] / box[field.state[j]][1] for j in sources))
     least = decimal(1e-30 * field.pace * field.scales[k], 1) * shares**2
-    return field.proves_nonpositive(least - at_zero_of(field.changes[k], field.state[k]), box)
+    inflow = at_zero_of(field.changes[k], field.state[k])
+    # Cutting the box never ends where a square touches zero, and the inflow is no smaller with it.
+    lesser = sp.Add(*(term for term in sp.Add.make_args(inflow) if not _is_square(term)))
+    return any(field.proves_nonpositive(least - part, box) for part in dict.fromkeys([lesser, inflow]))
+
+
+def _is_square(term: sp.Expr) -> bool:
+    coefficient, rest = term.as_coeff_Mul()
+    return bool(coefficient > 0 and rest.is_Pow and rest.base.is_Add and rest.exp.is_even)
 
 
 def unfed(field: Field, box: Box, granted: Sequence[int] = ()) -> list[int]:
@@ -42,7 +50,7 @@ def stage_groups(field: Field, box: Box, suspects: Sequence[int]) -> list[Group]
         group = tuple(suspects[k] for k in np.flatnonzero(labels == label).tolist())
         zeros = {field.state[k]: sp.S.Zero for k in group}
         changes = [field.changes[k] for k in group]
-        if len(group) > 1 and all(is_zero(f.xreplace(zeros)) and not f.has(sp.Min, sp.Max, sp.Abs) for f in changes):
+        if len(group) > 1 and all(not f.has(sp.Min, sp.Max, sp.Abs) and is_zero(f.xreplace(zeros)) for f in changes):
             groups.append(group)
     return groups
 

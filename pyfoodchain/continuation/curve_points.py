@@ -207,6 +207,8 @@ class FollowedCurve:
         description = f"{self.where} {'starts or stops oscillating' if oscillatory else 'folds'}"
         if invaders or isinstance(self.equations, CrossingEquations):
             description = invasion(invaders, self.where) if invaders else f"other equilibria branch off {self.where}"
+        if len(invaders) > 1 and (rows[len(rows) // 2].others[self.own].real > 0).any():  # they invade already
+            description, invaders = f"{self.where} gains an unstable direction", ()
         return Curve(
             self.kind,
             description,

@@ -26,7 +26,8 @@ FIRST_AMPLITUDE = 0.008
 FIRST_LEVEL = -9.0
 _LONGEST_STEP, _SHORTEST_STEP, _LARGEST_TURN = 0.35, 1e-7, 0.35
 _MAX_STEPS = 500
-_SAME_ORBIT = 1e-4
+# The mesh does not follow a kink of min or max, so an orbit that crosses one is less accurate.
+_SAME_ORBIT, _SAME_KINKED_ORBIT = 1e-4, 5e-3
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ class Step:
             if not -0.2 < share < 1.2 or (near := self.at(share)) is None:
                 return None
             offset = near.signature - station.signature
-            if np.abs(offset).max() < _SAME_ORBIT:
+            if np.abs(offset).max() < (_SAME_KINKED_ORBIT if station.orbit.flow.field.has_kinks else _SAME_ORBIT):
                 return share
             miss = float(offset @ chord / size)
             if miss**2 * size < 0.01 * offset @ offset or miss == missed:

@@ -165,16 +165,21 @@ def _zero_eigenvalue(
     where: str,
     details: Any,
 ) -> Event:
-    lead = None
+    lead, mixed = None, False
     if outside:
-        vector = eigenvectors(jet.first[:, :-1], 0.0)[1]
-        lead = int(outside[0][(np.abs(vector) / scale[:-1])[outside[0]].argmax()])
+        vector = (eigenvectors(jet.first[:, :-1], 0.0)[1] / scale[:-1])[outside[0]]
+        lead = int(outside[0][np.abs(vector).argmax()])
+        mixed = field.system.is_pool[outside[0]].all() and (vector / vector[np.abs(vector).argmax()]).real.min() < -1e-6
     found, kind, reason = sotomayor(jet, scale, lead)
     details["sotomayor"] = found
     if not crosses and not reason:
         reason = "w·D²F(v, v) vanishes" if kind == "saddle-node" else "transversality fails"
     if not crosses or reason == "transversality fails":
         description = f"an eigenvalue of {where} {'passes through' if crosses else 'touches'} zero"
+    elif mixed:  # patches or stages that already invade, by a mode in which all are positive
+        description = f"{where} gains an unstable direction {moving(field, found.transversality > 0)}"
+        description += " (the new branch is negative)"
+        details["invaders"] = ()
     elif outside:
         description = f"{invasion(details['invaders'], where)} {moving(field, found.transversality > 0)}"
         if (found.quadratic if kind == "transcritical" else found.cubic) > 0 and not reason:

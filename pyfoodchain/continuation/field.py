@@ -83,6 +83,7 @@ class Field:
             raise ModelError("Bifurcation analysis needs an autonomous model, but these equations depend on time t.")
         self.size = len(model.species)
         self.is_population = self.system.is_population
+        self.has_kinks = any(change.has(sp.Min, sp.Max, sp.Abs) for change in self.system.field)
         self.parameters = parameter_array(model)
         self._arguments = list(self.parameters)
         self._by_state = _compiled(self.system, self.system.state, True)

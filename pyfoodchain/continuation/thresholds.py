@@ -14,6 +14,7 @@ from pyfoodchain.algebra.derivatives import evaluate
 from pyfoodchain.algebra.elimination import coefficients
 from pyfoodchain.algebra.polynomial_form import NotAlgebraic, Ratios, to_sympy
 from pyfoodchain.algebra.scalars import TooCostly
+from pyfoodchain.algebra.substitution import substituted
 from pyfoodchain.continuation.field import Floats
 from pyfoodchain.continuation.linearisation import block_of, irreducible_blocks
 from pyfoodchain.model.core import Model, parameter_array, system_of
@@ -67,13 +68,13 @@ def _conditions(model: Model, state: Floats, frequency: float | None) -> list[sp
             return system.field[i].diff(system.state[j])
         return balances[i].diff(system.state[j]) * (system.state[i] if system.is_population[i] else 1)
 
-    m = sp.Matrix([[entry(i, j).xreplace(absent) for j in block] for i in block])
+    m = sp.Matrix([[substituted(entry(i, j), absent) for j in block] for i in block])
     if frequency and len(block) == 2:
         m = sp.Matrix([m.trace()])
     elif frequency:
         # The eigenvalues of trace·I - J are the sums of pairs of those of J.
         m = m.trace() * sp.eye(len(block)) - m
-    equations = [balance.xreplace(absent) for balance, value in zip(balances, state, strict=True) if value]
+    equations = [substituted(balance, absent) for balance, value in zip(balances, state, strict=True) if value]
     equations.append(_determinant(m))
     equations = [e.replace(lambda part: part.is_Pow and part.base == 0, lambda _: sp.S.Zero) for e in equations]
     if any(equation.has(sp.nan, sp.zoo, sp.oo, -sp.oo) for equation in equations):

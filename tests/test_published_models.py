@@ -1,0 +1,314 @@
+"""Well-known models from outside the catalog, in units of their own, against closed forms and SciPy."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
+
+import pyfoodchain as fc
+
+PELICANS = fc.Model.parse("""
+dS/dt = r S (1 - (S + I)/K) - λ I S
+dI/dt = λ I S - m I P/(I + a) - μ I
+dP/dt = θ I P/(I + a) - d P
+r = 3; K = 45; λ = 0.006; m = 0.5; a = 15; μ = 0.24; θ = 0.4; d = 0.09
+""")
+ROTIFERS = fc.Model.parse("""
+FC(u) = bC u/(KC + u)
+FB(u) = bB u/(KB + u)
+dN/dt = δ (Ni - N) - FC(N) C
+dC/dt = FC(N) C - FB(C) B/ε - δ C
+dR/dt = FB(C) R - (δ + m + λ) R
+dB/dt = FB(C) R - (δ + m) B
+Ni = 80; δ = 0.1; bC = 3.3; KC = 4.3; bB = 2.25; KB = 15; m = 0.055; λ = 0.4; ε = 0.25
+""")
+BACTERIA = fc.Model.parse("""
+# grams and cells per litre, hours
+dS/dt = (S0 - S) D - μ1/y1 * S N1/(K1 + S) - μ2/y2 * S N2/(K2 + S)
+dN1/dt = μ1 S N1/(K1 + S) - D N1
+dN2/dt = μ2 S N2/(K2 + S) - D N2
+S0 = 1e-4; D = 0.06; μ1 = 0.81; μ2 = 0.91; K1 = 3.0e-6; K2 = 3.1e-4; y1 = 2.5e10; y2 = 3.8e10
+S(0) = 1e-4; N1(0) = 1e3; N2(0) = 2e5
+""")
+PLANKTON = fc.Model.parse("""
+dP/dt = Vm N P/(ks + N) - m P - Z Rm (1 - exp(-Λ P))
+dZ/dt = (1 - γ) Z Rm (1 - exp(-Λ P)) - g Z
+dN/dt = -Vm N P/(ks + N) + m P + g Z + γ Z Rm (1 - exp(-Λ P))
+Vm = 2; ks = 1; m = 0.1; Rm = 1.5; Λ = 1; γ = 0.3; g = 0.2
+N(0) = 1.6; P(0) = 0.3; Z(0) = 0.1
+""")
+STAGES = fc.Model.parse("""
+x' = x (r - a x - b y2/(1 + m x))
+y1' = k b x y2/(1 + m x) - (D + v1) y1
+y2' = D y1 - v2 y2
+r = 1.5; a = 0.002; b = 0.03; m = 0.01; k = 0.4; D = 0.5; v1 = 0.1; v2 = 0.6
+""")
+BIOMASS = fc.Model.parse("""
+dR/dt = ρ (Rmax - R) - M R/(H + R) * (J + q A)
+dJ/dt = max(νA, 0) A + νJ J - γ J - μ J
+dA/dt = γ J + min(νA, 0) A - μ A
+νJ = σ M R/(H + R) - T
+νA = σ q M R/(H + R) - T
+γ = max(0, (νJ - μ)/(1 - z^(1 - μ/νJ)))
+ρ = 0.1; Rmax = 100; M = 1; H = 3; q = 1.2; σ = 0.5; T = 0.1; μ = 0.015; z = 0.1
+""")
+SEASONS = fc.Model.parse("""
+x' = x (r (1 + ε sin(2π t)) (1 - x/K) - a y/(b + x))
+y' = y (e a x/(b + x) - d)
+r = 2 pi; K = 1; a = 4 pi; b = 0.3; e = 1; d = 2 pi; ε = 0.5
+x(0) = 0.3; y(0) = 0.2
+""")
+TWO_CHAINS = fc.Model.parse("""
+f(u) = a1 u/(1 + b1 u)
+g(u) = a2 u/(1 + b2 u)
+R1' = R1 (1 - R1 - α R2) - f(R1) C1
+R2' = r R2 (1 - R2 - α R1) - f(R2) C2
+C1' = f(R1) C1 - g(C1) P1 - d1 C1
+C2' = f(R2) C2 - g(C2) P2 - d1 C2
+P1' = g(C1) P1 - d2 P1
+P2' = g(C2) P2 - d2 P2
+a1 = 5; b1 = 2; a2 = 0.1; b2 = 2; d1 = 0.4; d2 = 0.01; α = 0.2; r = 1.1
+""")
+ESSENTIAL_RESOURCES = fc.Model.parse("""
+μ1 = r min(R1/(1 + R1), R2/(0.25 + R2), R3/(0.75 + R3))
+μ2 = r min(R1/(0.75 + R1), R2/(1 + R2), R3/(0.25 + R3))
+μ3 = r min(R1/(0.25 + R1), R2/(0.75 + R2), R3/(1 + R3))
+N1' = N1 (μ1 - D); N2' = N2 (μ2 - D); N3' = N3 (μ3 - D)
+R1' = D (S - R1) - 0.10 μ1 N1 - 0.20 μ2 N2 - 0.15 μ3 N3
+R2' = D (S - R2) - 0.15 μ1 N1 - 0.10 μ2 N2 - 0.20 μ3 N3
+R3' = D (S - R3) - 0.20 μ1 N1 - 0.15 μ2 N2 - 0.10 μ3 N3
+r = 1; D = 0.25; S = 10
+""")
+FEAR_AND_REFUGE = fc.Model.parse("""
+x' = r x/(1 + k y) - d x - a x^2 - p (1 - m) x y/(1 + q (1 - m) x + w y)
+y' = c p (1 - m) x y/(1 + q (1 - m) x + w y) - d1 y - b y z/(h + y)
+z' = e b y z/(h + y) - d2 z
+r = 2; k = 0.5; d = 0.1; a = 0.1; p = 1; m = 0.2; q = 0.3; w = 0.1; c = 0.6; d1 = 0.2; b = 0.5; h = 2; e = 0.6; d2 = 0.1
+""")
+RATIOS = fc.Model.parse("""
+x' = x (1 - x) - c1 x y/(x + y)
+y' = m1 x y/(x + y) - d1 y - c2 y z/(y + z)
+z' = m2 y z/(y + z) - d2 z
+c1 = 0.8; c2 = 1; m1 = 10; m2 = 2; d1 = 1; d2 = 1
+""")
+ALLEE = fc.Model.parse("""
+N' = r N (1 - N/K)(N/A - 1) - a N P
+P' = e a N P - m P
+r = 0.5; K = 1000; A = 200; a = 0.01; e = 0.1; m = 0.7
+""")
+HOLLING_TANNER = fc.Model.parse("""
+N' = r N (1 - N/K) - k N P/(N + D)
+P' = s P (1 - h P/N)
+r = 5.4; K = 50; k = 600; D = 6; s = 2.8; h = 100
+""")
+
+STOICHIOMETRY = fc.Model.parse("""
+x' = b x (1 - x/min(K, (P - θ y)/q)) - c x y/(a + x)
+y' = e min(1, (P - θ y)/(θ x)) c x y/(a + x) - d y
+P = 0.025; e = 0.8; b = 1.2; d = 0.25; θ = 0.03; q = 0.0038; c = 0.81; a = 0.25; K = 0.75
+""")
+PATCHES = fc.Model.parse("""
+x1' = x1 (1 - x1/K) - x1 y1/(1 + x1)
+x2' = x2 (1 - x2/K) - x2 y2/(1 + x2)
+y1' = y1 (x1/(1 + x1) - m) + D (y2 - y1)
+y2' = y2 (x2/(1 + x2) - m) + D (y1 - y2)
+K = 2; m = 0.5; D = 0.1
+""")
+
+
+def field_of(model, **changes):
+    values = {sp.Symbol(name): value for name, value in (dict(model.parameters) | changes).items()}
+    rates = [change.subs(values) for change in model.equations.values()]
+    function = sp.lambdify([sp.Symbol("t"), sp.symbols(model.species)], rates, "math")
+    return lambda t, state: np.array(function(t, state))
+
+
+def eigenvalues(field, state):
+    steps = np.diag(1e-6 * np.where(state > 0, state, 1))
+    return np.linalg.eigvals(np.array([(field(0, state + h) - field(0, state - h)) / (2 * h.max()) for h in steps]))
+
+
+def run(field, start, end):
+    return solve_ivp(field, (0, end), start, method="DOP853", rtol=1e-11, atol=1e-14 * np.abs(start)).y[:, -1]
+
+
+def values_of(diagram, kind):
+    return [event.value for event in diagram.events if event.kind == kind]
+
+
+def is_proved(verdict, holds):
+    return verdict.proved and verdict.holds is holds
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "interval", "count"),
+    [
+        (PELICANS, "λ", (0.003, 0.03), 3),
+        (ROTIFERS, "δ", (0.05, 1.6), 3),
+        (STAGES, "a", (0.001, 0.01), 1),
+        (TWO_CHAINS, "b1", (1.5, 3), 7),
+        (FEAR_AND_REFUGE, "k", (0, 5), 6),
+    ],
+)
+def test_each_event_is_an_equilibrium_with_a_critical_eigenvalue(model, name, interval, count):
+    events = fc.bifurcations(model, name, interval).events
+    assert len(events) == count
+    for event in events:
+        field = field_of(model, **{name: event.value})
+        assert np.abs(field(0, event.state)).max() < 1e-8
+        critical = 1j * event.frequency if event.kind == "hopf" else 0
+        assert np.abs(eigenvalues(field, event.state) - critical).min() < 1e-6
+
+
+@pytest.mark.parametrize("model", [PELICANS, ROTIFERS, BACTERIA, STAGES, FEAR_AND_REFUGE, ALLEE, HOLLING_TANNER])
+def test_the_symbolic_coordinates_and_conditions_pick_out_the_stable_equilibria(model):
+    values = {sp.Symbol(name): value for name, value in model.parameters.items()}
+    kinds, field = fc.symbolic_equilibria(model), field_of(model)
+    for item in fc.equilibria(model):
+        known = values | dict(zip(sp.symbols(model.species), item.state, strict=True))
+        (kind,) = [
+            kind
+            for kind in kinds
+            if kind.present == item.present
+            and all(np.isclose(complex(f.subs(known)), float(known[sp.Symbol(x)])) for x, f in kind.coordinates.items())
+        ]
+        for symbol, formula in dict(kind.definitions).items():
+            known[sp.Symbol(str(symbol))] = formula.subs(known)
+        assert all(condition.subs(known) for condition in kind.existence)
+        stable = eigenvalues(field, item.state).real.max() < 0
+        assert all(condition.subs(known) for condition in kind.stability) == stable == item.attracting
+
+
+def test_pelicans_need_enough_infected_fish():
+    infected = 15 * 0.09 / (0.4 - 0.09)
+    fed = brentq(lambda rate: 3 * (45 * rate - 0.24) / (rate * (45 * rate + 3)) - infected, 0.005, 0.01, xtol=1e-15)
+    diagram = fc.bifurcations(PELICANS, "λ", (0.003, 0.03))
+    assert values_of(diagram, "transcritical") == pytest.approx([0.24 / 45, fed], rel=1e-8)
+    assert is_proved(fc.permanence(PELICANS.with_parameters(λ=round(1.01 * fed, 6))), True)
+    assert is_proved(fc.permanence(PELICANS.with_parameters(λ=round(0.99 * fed, 6))), False)
+
+
+def test_rotifer_cycles_close_under_scipy():
+    (branch,) = fc.bifurcations(ROTIFERS, "δ", (0.6, 1.6), cycles=True).cycles
+    for k in (len(branch.values) // 2, np.argmin(branch.values)):
+        end = run(field_of(ROTIFERS, δ=branch.values[k]), branch.states[k], branch.period[k])
+        np.testing.assert_allclose(end, branch.states[k], rtol=1e-4)
+
+
+def test_the_bacterium_with_the_lower_break_even_level_wins():
+    level = 3e-6 * 0.06 / (0.81 - 0.06)
+    verdict = fc.global_stability(BACTERIA)
+    assert is_proved(verdict, True)
+    np.testing.assert_allclose(verdict.equilibrium.state, [level, 2.5e10 * (1e-4 - level), 0])
+    np.testing.assert_allclose(fc.outcome(BACTERIA, BACTERIA.start).state, verdict.equilibrium.state, rtol=1e-6)
+    washout = values_of(fc.bifurcations(BACTERIA, "D", (0.01, 1)), "transcritical")
+    assert washout == pytest.approx([0.91 / 4.1, 0.81 / 1.03], rel=1e-8)
+    # Neither strain can exceed what the inflow yields, and the proved limits come close to that.
+    upper = fc.bounds(BACTERIA).upper
+    assert 2.5e6 <= upper["N1"] < 2.7e6 and 3e6 <= upper["N2"] < 4.1e6
+
+
+def test_plankton_at_a_fixed_total():
+    model = PLANKTON.with_total()
+    grazed, starved = -np.log(1 - 0.2 / (0.7 * 1.5)), 0.1 / (2 - 0.1)
+    diagram = fc.bifurcations(model, "total", (0.01, 6))
+    assert values_of(diagram, "transcritical") == pytest.approx([starved, starved + grazed], rel=1e-8)
+    (hopf,) = [event for event in diagram.events if event.kind == "hopf"]
+    assert hopf.state.sum() == pytest.approx(hopf.value)
+    assert np.abs(eigenvalues(field_of(PLANKTON), hopf.state) - 1j * hopf.frequency).min() < 1e-7
+    assert is_proved(fc.permanence(model), True)
+    end = fc.simulate(model, model.start, 50)["state"].values[-1]
+    np.testing.assert_allclose(end, run(field_of(PLANKTON), PLANKTON.start, 50), rtol=1e-6)
+
+
+def test_stages_invade_when_an_adult_replaces_itself():
+    threshold = 0.5 / 0.6 * 0.4 * 0.03 * 750 / (1 + 7.5)
+    assert values_of(fc.bifurcations(STAGES, "v2", (0.2, 1.2)), "transcritical") == pytest.approx([threshold])
+    assert is_proved(fc.permanence(STAGES.with_parameters(v2=0.88)), True)
+    assert is_proved(fc.permanence(STAGES.with_parameters(v2=0.89)), False)
+
+
+def test_biomass_settles_where_lifetime_reproduction_is_one():
+    def reproduction(resource):
+        intake = 0.5 * resource / (3 + resource)
+        return (1.2 * intake - 0.1) / 0.015 * 0.1 ** (0.015 / (intake - 0.1) - 1)
+
+    empty, stocked = fc.equilibria(BIOMASS)
+    assert stocked.state[0] == pytest.approx(brentq(lambda resource: reproduction(resource) - 1, 0.8, 2))
+    assert empty.invasion_rates["J"] == pytest.approx(eigenvalues(field_of(BIOMASS), empty.state).real.max())
+
+
+def test_seasons_give_a_two_year_cycle():
+    found, field = fc.outcome(SEASONS, SEASONS.start), field_of(SEASONS)
+    settled = run(field, SEASONS.start, 40)
+    np.testing.assert_allclose(run(field, settled, 2), settled, rtol=1e-7)
+    assert not np.allclose(run(field, settled, 1), settled, rtol=0.05)
+    assert (found.kind, found.period) == ("cycle", pytest.approx(2))
+    np.testing.assert_allclose(fc.simulate(SEASONS, SEASONS.start, 40)["state"].values[-1], settled, rtol=1e-6)
+
+
+def test_two_chains_have_every_pair_of_lengths():
+    found = fc.equilibria(TWO_CHAINS)
+    lengths = sorted(tuple(sum(x.endswith(k) for x in item.present) for k in "12") for item in found)
+    assert found.complete and lengths == [(i, j) for i in range(4) for j in range(4)]
+
+
+def test_essential_resources_bound_each_species_by_its_scarcest_one():
+    upper = fc.bounds(ESSENTIAL_RESOURCES).upper
+    for name in ("N1", "N2", "N3"):
+        assert (10 - 0.25) / 0.2 <= upper[name] < 1.1 * 10 / 0.2
+
+
+def test_ratio_dependent_rates_at_the_origin_are_not_called_proved():
+    origin, *_, pair = fc.permanence(RATIOS).sets
+    assert not any(origin.state) and origin.low is None and pair.low is not None
+    # Enough predation drives everything to zero, beside a stable equilibrium.
+    greedy = RATIOS.with_parameters(c1=2.5, m1=1.3, c2=0.1)
+    assert fc.equilibria(greedy)[-1].attracting
+    assert run(field_of(greedy), np.array([0.01, 1, 0.1]), 15).max() < 1e-5
+    assert fc.permanence(greedy).holds is False
+
+
+def test_allee_thresholds_have_their_closed_forms():
+    diagram = fc.bifurcations(ALLEE, "m", (0.1, 1.2))
+    assert values_of(diagram, "transcritical") == pytest.approx([0.2, 1])
+    assert values_of(diagram, "hopf") == pytest.approx([0.001 * (200 + 1000) / 2])
+    assert is_proved(fc.permanence(ALLEE), False)
+
+
+def test_holling_tanner_cycles_below_the_slope_of_its_prey_isocline():
+    prey = brentq(lambda n: 5.4 * (1 - n / 50) - 6 * n / (n + 6), 1, 50)
+    trace = prey * (6 * prey / (prey + 6) ** 2 - 5.4 / 50)
+    assert values_of(fc.bifurcations(HOLLING_TANNER, "s", (0.5, 4)), "hopf") == pytest.approx([trace], rel=1e-8)
+
+
+def test_rotifers_last_below_their_washout_rate_although_no_bound_is_proved():
+    def growth(rate):
+        algae = 80 - 4.3 * rate / (3.3 - rate)
+        return 2.25 * algae / (15 + algae) - rate - 0.455
+
+    washout = brentq(growth, 1, 2)
+    below, above = (fc.permanence(ROTIFERS.with_parameters(δ=round(share * washout, 3))) for share in (0.95, 1.05))
+    assert (below.holds, below.proved) == (True, False)
+    assert is_proved(above, False)
+
+
+def test_food_quality_gives_one_branch_of_cycles_and_then_starves_the_grazer():
+    diagram = fc.bifurcations(STOICHIOMETRY, "K", (0.1, 2.5), cycles=True)
+    scarce, poor = 0.25 * 0.25 / (0.8 * 0.81 - 0.25), 0.8 * 0.81 * 0.025 / (0.03 * 0.25) - 0.25
+    assert values_of(diagram, "transcritical") == pytest.approx([scarce, poor])
+    (branch,) = diagram.cycles
+    assert branch.values[-1] == pytest.approx(values_of(diagram, "saddle-node")[0], rel=1e-3)
+
+
+def test_a_ratio_inside_min_gives_a_verdict_that_names_the_pole():
+    verdict = fc.bounds(STOICHIOMETRY)
+    assert verdict.holds is None and "0.8333" in verdict.reason  # y = P/θ holds all the phosphorus
+
+
+def test_predators_in_two_patches_invade_once():
+    events = [event for event in fc.bifurcations(PATCHES, "K", (0.5, 2.9)).events if event.present == ("x1", "x2")]
+    # The modes y1 + y2 and y1 - y2 grow when K/(1 + K) exceeds m and m + 2 D.
+    assert [event.value for event in events] == pytest.approx([1, 0.7 / 0.3])
+    assert [event.invaders for event in events] == [("y1", "y2"), ()]

@@ -16,6 +16,7 @@ MOST_ROWS = 60
 _MOST_UNBROKEN = 3
 _PIECE_LENGTH = 60
 _MOST_OPERATIONS = 700
+_SCIENTIFIC = r"\d(?:\.\d+)?e[-+]\d{1,3}\b"
 _RELATIONS = {"==": "=", "!=": r"\ne", "<": "<", ">": ">", "<=": r"\le", ">=": r"\ge"}
 
 
@@ -68,8 +69,15 @@ def _in_brackets(items: Sequence[Math]) -> Text:
 def worded(sentence: str, symbols: Iterable[str]) -> Text:
     """An analysis's own sentence, with its products and these symbols typeset. Names that could be words are not."""
     known = {symbol for symbol in symbols if re.fullmatch(r"(?![aA]$)[^\W\d_]|\w*[\d_]\w*", symbol)}
-    pieces = re.split(r"(\w+|(?<=[\w)])\*(?=[\w(]))", sentence)
-    typeset = [Math(r"\,", "*") if k % 2 and p == "*" else name(p) if p in known else p for k, p in enumerate(pieces)]
+
+    def token(text: str) -> str | Math:
+        if re.fullmatch(_SCIENTIFIC, text):
+            mantissa, exponent = text.split("e")
+            return Math(rf"{mantissa} \times 10^{{{int(exponent)}}}", text)
+        return Math(r"\,", "*") if text == "*" else name(text) if text in known else text
+
+    pieces = re.split(rf"({_SCIENTIFIC}|\w+|(?<=[\w)])\*(?=[\w(]))", sentence)
+    typeset = [token(piece) if k % 2 else piece for k, piece in enumerate(pieces)]
     return [part for kind, run in groupby(typeset, type) for part in (["".join(map(str, run))] if kind is str else run)]
 
 
@@ -105,7 +113,11 @@ def table(caption: Text, head: Sequence[Text], rows: Sequence[Sequence[Text]]) -
 
 def rounded(expression: sp.Expr) -> sp.Expr:
     """For display: fractions with long digits become decimals of five."""
-    return expression.xreplace({n: sp.Rational(f"{float(n):.5g}") for n in expression.atoms(sp.Rational) if n.q > 1000})
+
+    def long(n: sp.Rational) -> bool:
+        return bool(n.q > 1000 or (n.q > 1 and abs(n.p) > 10**5))
+
+    return expression.xreplace({n: sp.Rational(f"{float(n):.5g}") for n in expression.atoms(sp.Rational) if long(n)})
 
 
 class Typesetter:

@@ -17,6 +17,8 @@ from pyfoodchain.reporting.document import Block, Figure, Paragraph, Text
 _DENSE = 1500
 _MOST_PANELS = 12
 _STYLE: Any = {"font.size": 9.5, "svg.hashsalt": "pyfoodchain", "pdf.fonttype": 42, "mathtext.fontset": "dejavusans"}
+# Long tick labels, as in cells per litre, would run into the axis label.
+_STYLE |= {"axes.formatter.limits": (-3, 4), "axes.formatter.use_mathtext": True}
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,10 @@ _POLL = 0.2
 _READY, _GONE = "ready", "gone"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
+# Loading libraries is a worker's largest cost. The collector would search their objects again and again, and xarray
+# would load Dask, which no part uses.
+_LEAN_START = "import gc, sys; gc.set_threshold(200_000); sys.modules['dask'] = None"
+
 
 class Ending(NamedTuple):
     """How a call ended. `value` is its result if that is "done", and else the reason."""
@@ -39,7 +43,7 @@ class _Worker:
         paths = os.pathsep.join(os.path.abspath(path) for path in sys.path if isinstance(path, str))
         self.log = tempfile.TemporaryFile()  # noqa: SIM115
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({os.getpid()})"],
+            [sys.executable, "-P", "-c", f"{_LEAN_START}; from {__name__} import serve; serve({os.getpid()})"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self.log,

@@ -11,9 +11,10 @@ from pyfoodchain.certificates import global_attraction, persistence
 from pyfoodchain.certificates.boundary import BoundarySet
 from pyfoodchain.certificates.invasion import InvasionGraph, community_text
 from pyfoodchain.certificates.permanence_result import Permanence
+from pyfoodchain.model.names import free_name
 from pyfoodchain.plot.certificates import invasion_graph
-from pyfoodchain.reporting.document import Block, Details, Findings, Math, Paragraph, Standing, Text, standing_of
-from pyfoodchain.reporting.notation import Typesetter, names, point, rounded, state_names, table, worded
+from pyfoodchain.reporting.document import Block, Details, Findings, Paragraph, Standing, Text, standing_of
+from pyfoodchain.reporting.notation import Typesetter, name, names, point, rounded, state_names, table, worded
 from pyfoodchain.reporting.study import Study
 
 _MOST_DRAWN = 32
@@ -48,7 +49,7 @@ def permanence(study: Study) -> Findings:
         None: "It is not known whether the model is permanent, with all species lasting from every positive start.",
     }
     statement = Paragraph(claims[found.holds], _standing(found))
-    blocks: list[Block] = [statement, *_certificate(found, Math("P", "P"), "average Lyapunov function")]
+    blocks: list[Block] = [statement, *_certificate(found, "P", "average Lyapunov function")]
     graph = found.graph
     blocks += _invasions(study, graph)
     data = _record(found, "proved_within_domain", "weights")
@@ -74,7 +75,7 @@ def _invasions(study: Study, graph: InvasionGraph) -> list[Block]:
     listing = Details(
         "The invasion graph as a table", table(caption, ["community", "invaders", "can give way to"], rows)
     )
-    caption = "Invasion graph. An arrow leads from a community to one that can replace it."
+    caption = "Invasion graph. An arrow leads from a community to one that can replace it; shortcuts are left out."
     return [*study.figure(caption, lambda figure: invasion_graph(graph, figure.add_subplot()), 6.0, 3.4), listing]
 
 
@@ -96,7 +97,7 @@ def global_stability(study: Study) -> Findings:
         None: ["It is not known whether ", item, " is globally stable."],
     }
     statement = Paragraph(claims[found.holds], _standing(found))
-    blocks: list[Block] = [statement, *_certificate(found, Math("V", "V"), "Lyapunov function")]
+    blocks: list[Block] = [statement, *_certificate(found, "V", "Lyapunov function")]
     if found.equilibrium.attracting is False:
         blocks = [statement, Paragraph("It is not even locally stable, and nor is any other that was found.")]
     data = _record(found, "proved_within_domain", "weights") | {"equilibrium": found.equilibrium.state}
@@ -115,13 +116,16 @@ def _domain(verdict: Any) -> str:
     return f" with {verdict.bounds.domain_text}" if getattr(verdict, "proved_within_domain", False) else ""
 
 
-def _certificate(verdict: Any, symbol: Math | None = None, noun: str = "") -> list[Block]:
+def _certificate(verdict: Any, symbol: str = "", noun: str = "") -> list[Block]:
     species = getattr(verdict, "bounds", verdict).species
     blocks: list[Block] = [Paragraph(worded(paragraph, species)) for paragraph in verdict.paragraphs()]
     if symbol and verdict.function is not None:
         starred = {s: sp.Symbol(f"{s.name[:-1]}_eq") for s in verdict.function.free_symbols if s.name.endswith("*")}
         function = rounded(verdict.function.xreplace(starred))
-        blocks += [Paragraph(f"The {noun} is"), Typesetter(species).equation(symbol, function)]
+        blocks += [
+            Paragraph(f"The {noun} is"),
+            Typesetter(species).equation(name(free_name(symbol, species)), function),
+        ]
     for title, (head, *rows) in verdict.tables():
         shown = table(f"{title}.", *_worded_rows([head, *rows], species))
         blocks += shown if len(rows) <= _MOST_UNFOLDED else [Details(title, shown)]

@@ -19,6 +19,7 @@ MODEL = fc.catalog.alternative_food()
 SETTLING, WATCHING = 500_000.0, 60_000.0
 MOST_PEAKS_IN_A_PERIOD = 256
 TWIN_GAP, TWIN_TIME = 1e-8, 300.0
+NEAR = 1e-5
 
 
 def timed(title: str, job: Callable[[], Any]) -> Any:
@@ -78,8 +79,14 @@ class Reference:
 def explain(reference: Reference, cell: Any, ours: str, theirs: str, their_end: np.ndarray) -> str:
     """Each side goes on from where the other ended. That shows whether the two differ in path or in judgement."""
     w2, w8 = float(cell["w2"]), float(cell["w8"])
-    if "undecided" in (ours, theirs):
-        return "the map makes no claim" if ours == "undecided" else "the reference makes no claim"
+    if ours == "undecided":
+        return "the map makes no claim"
+    if theirs == "undecided":
+        again, period, _ = reference.verdict(w2, w8, cell["outcome_state"].values)
+        agreed = again == ours and not abs(float(cell["period"]) / period - 1) > 1e-4
+        return "the reference had not settled; from the map's end it agrees" if agreed else "UNEXPLAINED"
+    if ours != theirs and all(reference.verdict(w2 + shift, w8, their_end)[0] == ours for shift in (-NEAR, NEAR)):
+        return f"a window narrower than {2 * NEAR:g} in w2: the reference agrees on both sides of it"
     if fc.outcome(MODEL.with_parameters(w2=w2, w8=w8), np.maximum(their_end, 1e-9)).regime != theirs:
         return "UNEXPLAINED"
     if reference.verdict(w2, w8, cell["outcome_state"].values)[0] == ours:

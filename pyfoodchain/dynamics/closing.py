@@ -41,9 +41,12 @@ def settle_cycles(lab: Lab, runs: Table) -> None:
 
 def _mismatch(series: Floats) -> Floats:
     """For each lag, how far the last few items of `series` (along its last axis) are from those that much earlier."""
-    back = series[..., ::-1]
-    gaps = [np.abs(back[..., k + 1 : k + 1 + LONGEST_LAG] - back[..., k, None]) for k in range(_COMPARED)]
-    return np.maximum.reduce(gaps)
+    back = np.ascontiguousarray(series[..., ::-1])
+    worst, gap = np.zeros((2, *back.shape[:-1], LONGEST_LAG), dtype=np.float32)
+    for k in range(_COMPARED):  # in place and in single precision, as this is most of the time outside the engine
+        np.subtract(back[..., k + 1 : k + 1 + LONGEST_LAG], back[..., k, None], out=gap)
+        np.maximum(worst, np.abs(gap, out=gap), out=worst)
+    return worst
 
 
 def _best_lag(mismatch: Floats) -> tuple[Any, Floats]:
@@ -157,7 +160,7 @@ def _shoot(lab: Lab, runs: Table) -> Table:
         sound = np.isfinite(returns).all(axis=(1, 2))
         multiplier = np.abs(np.linalg.eigvals(np.where(sound[:, None, None], returns, 0.0))).max(axis=1)
         # The derivatives cost most. Rough ones will do unless a multiplier is near 1, or is to be reported.
-        again = sound & ~part.sharp & (np.abs(multiplier - 1) < 0.02)
+        again = sound & ~part.sharp & (np.abs(multiplier - 1) < np.where(closed, 0.4, 0.02))
         light.sharp[rows] |= again
         going = rows[~again]
         light.point[going] += step[~again]
@@ -183,7 +186,11 @@ def _least_period(lab: Lab, runs: Table, start: Floats) -> Floats:
     turns = np.arange(LONGEST_LAG, 0, -1)
     times = runs.period[:, None] / turns
     states = _coordinates(lab, runs, _flow(lab, runs, start[:, None], times)[:, 0])
-    back = np.abs(states - runs.point[:, None]).max(axis=2) < 1e-4 * runs.size[:, None]
+    # Just short of a period doubling, alternate turns differ far more in their timing than in their path.
+    offset, velocity = states - runs.point[:, None], _velocity(lab, runs, runs.point)[:, None]
+    along = velocity / (np.linalg.norm(velocity, axis=2, keepdims=True) + 1e-300)
+    across = offset - along * (offset * along).sum(axis=2, keepdims=True)
+    back = np.maximum(np.abs(across), np.abs(offset) / 30).max(axis=2) < 1e-4 * runs.size[:, None]
     beats = times / runs.forcing[:, None]
     back &= ~runs.driven[:, None] | (np.abs(beats - beats.round()) < 1e-9)
     back[:, -1] = True
@@ -203,7 +210,7 @@ def _describe(lab: Lab, runs: Table) -> None:
     turn = seen["peak_time"] / period[:, None, None] - 0.9137
     peaks = np.where(alive, ((turn >= 0) & (turn < 1)).sum(axis=2), 0)
     low, high, state = (np.where(alive, densities(system, v), 0.0) for v in (seen["minimum"], seen["maximum"], start))
-    constant = (high - low <= 1e-8 * np.abs(high)).all(axis=1)
+    constant: Any = (high - low <= 1e-8 * np.abs(high)).all(axis=1)
     # Newton's method may have slid to an equilibrium, which closes for any period.
     extent = np.ptp(_coordinates(lab, runs, np.stack([seen["minimum"], seen["maximum"]], axis=1)), axis=1).max(axis=1)
     genuine = runs.driven | ((extent > 0.3 * runs.size) & peaks.any(axis=1))

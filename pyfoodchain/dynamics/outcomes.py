@@ -38,8 +38,8 @@ def outcome(
     start, rtol, method, backend
         As for `simulate`, with one start. For many, use `sweep` with the measure "outcome".
     max_steps
-        Sets the patience. A run is left undecided after a twentieth of this many steps, and is watched for a
-        six-hundredth before it may be called chaotic.
+        Sets the patience. A run is left undecided after a twentieth of this many steps, and by default is watched
+        for a six-hundredth before it may be called chaotic.
     """
     system, solver = system_of(model), Solver(rtol, method, backend, max_steps)
     found = classify(solver.engine(1), solver, system, parameter_array(model)[None], state_array(model, start)[None])
@@ -99,7 +99,7 @@ def _follow(lab: Lab, runs: Table, progress: Progress | None) -> None:
         lab.found["last"][runs.number] = runs.state
         lab.found["last_range"][runs.number] = np.stack([runs.minimum, runs.maximum], axis=1)
         lab.found["step_time"][runs.number] = runs.span / runs.window_steps
-        lab.found["turn_time"][runs.number] = runs.span / runs.peak_count.max(axis=1)
+        lab.found["turn_time"][runs.number] = runs.turn_time
         for test in tests:
             if len(runs):
                 test(lab, runs)

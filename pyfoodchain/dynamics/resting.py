@@ -169,4 +169,4 @@ def _losses(lab: Lab, runs: Table, here: Floats, point: Floats, lost: Flags) -> 
     steady = (runs.falls >= 3) & (on_the_way < 0).all(axis=1) & (first <= zero)
     fades = (((linear | steady) & (invasion <= zero)) | ~lost).all(axis=1)
     vanishing = lost & (np.abs(invasion) <= zero)
-    return np.where(vanishing, 0.0, np.where(lost, invasion, np.nan)), fades, vanishing.any(axis=1)
+    return np.where(vanishing, 0.0, np.where(lost, invasion, np.nan)), fades, np.asarray(vanishing.any(axis=1))

@@ -7,7 +7,7 @@ import numpy as np
 from pyfoodchain.dynamics.growth import Flags
 from pyfoodchain.dynamics.outcome_results import Reason
 from pyfoodchain.dynamics.spectra import estimate_exponents
-from pyfoodchain.dynamics.watching import LONGEST_LAG, Lab, Table, clock, whole_periods
+from pyfoodchain.dynamics.watching import LONGEST_LAG, Lab, Table, clock, scales, whole_periods
 from pyfoodchain.engines.interface import STRETCH_BLOCKS, Arrays, Floats, densities
 
 _FEWEST_PEAKS = 100
@@ -32,6 +32,7 @@ def _stretch(lab: Lab, runs: Table, count: int) -> Arrays:
     """Exponents over the next stretch of each run, with the levels of its variables on the way."""
     begin, span = clock(runs), whole_periods(runs.span / 2, runs.forcing)
     times = begin[:, None] + span[:, None] * np.linspace(0, 1, _SAMPLES)
+    relative = runs.living & lab.system.is_population
     batch = lab.batch(
         runs.parameters,
         runs.state,
@@ -41,7 +42,8 @@ def _stretch(lab: Lab, runs: Table, count: int) -> Arrays:
         measures=frozenset({"stretch", "trajectory"}),
         times=times,
         exponents=count,
-        relative_tangents=runs.living & lab.system.is_population,
+        relative_tangents=relative,
+        tangent_units=None if lab.system.is_population.all() else np.where(relative, 1.0, scales(runs)),
     )
     seen = lab.run(replace(batch, rtol=max(batch.rtol, min(1000 * batch.rtol, _EXPONENT_RTOL))))
     length = (times[:, -1] - times[:, 1])[:, None]

@@ -8,7 +8,16 @@ import numpy as np
 
 from pyfoodchain.dynamics.growth import Flags, Growth, growth_of
 from pyfoodchain.dynamics.settings import Solver
-from pyfoodchain.engines.interface import Arrays, Batch, Engine, Floats, Status, densities, logarithms
+from pyfoodchain.engines.interface import (
+    DEFAULT_MAX_STEPS,
+    Arrays,
+    Batch,
+    Engine,
+    Floats,
+    Status,
+    densities,
+    logarithms,
+)
 from pyfoodchain.model.system import System
 
 LONGEST_LAG = 64
@@ -18,6 +27,7 @@ WATCHED = frozenset({"minimum", "maximum", "peaks"})
 _ANY_PHASE = 0.382
 _WAITING_RTOL = 1e-7
 _ORDER = 8
+_ENOUGH_PEAKS = 130
 _FEW_STEPS, _WAKING_STEPS = 1000, 20_000
 
 
@@ -63,7 +73,7 @@ class Lab:
     @property
     def patience(self) -> float:
         """Steps for which a run is watched before it may be called chaotic: transients must get to end."""
-        return self.solver.max_steps / 600
+        return max(self.solver.max_steps / 600, min(DEFAULT_MAX_STEPS / 600, self.solver.max_steps / 120))
 
     def batch(self, parameters: Floats, start: Floats, end: Any, *window: Any, **job: Any) -> Batch:
         batch = self.solver.batch(self.system, parameters, start, end, *window, **job)
@@ -103,6 +113,7 @@ def first_runs(lab: Lab, parameters: Floats, starts: Floats) -> Table:
         forcing=lab.growth.forcing_period(point, parameters),
         steps=np.zeros(count),
         window_steps=np.zeros(count),
+        turn_time=span,
         waiting=np.zeros(count, dtype=bool),
         absent=starts == 0,
         top=levels,
@@ -119,7 +130,7 @@ def clock(runs: Table) -> Floats:
     return np.where(np.isnan(runs.forcing), runs.time, 0.0)
 
 
-def whole_periods(span: Floats, forcing: Floats) -> Floats:
+def whole_periods(span: Floats | float, forcing: Floats) -> Floats:
     return np.where(forcing > 0, np.ceil(span / forcing - 1e-6).clip(min=1) * forcing, span)
 
 
@@ -130,7 +141,10 @@ def watch(lab: Lab, runs: Table) -> Table:
     if not system.autonomous:
         beats = span[:, None] - np.nan_to_num(runs.forcing)[:, None] * np.arange(KEPT_PEAKS)[::-1]
         job |= {"measures": WATCHED | {"trajectory"}, "times": begin[:, None] + beats.clip(min=0)}
-    seen, woken = _run_window(lab, runs, lab.batch(runs.parameters, runs.state, begin + span, begin, begin, **job))
+    # Locating peaks costs more than the steps do, so a run that is waiting has only its last ones located.
+    share = np.where(runs.waiting, (_ENOUGH_PEAKS * runs.turn_time / span).clip(1 / 4, 1), 1.0)
+    window = begin + span, begin + (1 - share) * span, begin
+    seen, woken = _run_window(lab, runs, lab.batch(runs.parameters, runs.state, *window, **job))
     low, high = lab.levels(seen["minimum"]), lab.levels(seen["maximum"])
     top, level = np.maximum(low, high), lab.levels(seen["final"])
     logged = system.is_population | (system.is_pool & (seen["minimum"] > 0))
@@ -142,6 +156,7 @@ def watch(lab: Lab, runs: Table) -> Table:
         level=level,
         span=np.where(woken, seen["reached"], span),
         woken=woken,
+        turn_time=share * span / seen["peak_count"].max(axis=1),
         elapsed=seen["reached"] - begin,
         time=runs.time + (seen["reached"] - begin),
         steps=runs.steps + seen["steps"],

@@ -93,10 +93,10 @@ def regimes(
 
     def run(cells: Indices, states: Floats, steps: int = solver.max_steps) -> Arrays:
         table = pd.DataFrame(columns(cells) | {f"{name}(0)": states[:, k] for k, name in enumerate(model.species)})
-        options = settings | {"max_steps": steps, "threads": threads, "client": client, "progress": False}
+        options: dict[str, Any] = settings | {"max_steps": steps}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FailedRunsWarning)  # these starts are not the user's
-            return findings(sweep(model, table, starts[0], measures="outcome", **options))
+            return findings(sweep(model, table, starts[0], None, 0, "outcome", threads, None, client, False, **options))
 
     if samples:
         allowed = starts.any(axis=0) | ~system.is_population
@@ -110,10 +110,11 @@ def regimes(
         atlas.add(cells, run(cells, np.vstack([*edge_starts(boxes, samples, rng), resting])))
         sizes = np.median(boxes[:, 1], axis=0)
 
-        def carry(cells: Indices, states: Floats, steps: int = solver.max_steps) -> Arrays:
+        def carry(cells: Indices, states: Floats, steps: int) -> Arrays:
             return run(cells, revived(system, states, sizes, allowed), steps)
 
-        atlas.spread(carry, partial(carry, steps=1 + solver.max_steps // 250))
+        # A carried run that stays undecided adds nothing, so it gets a smaller budget.
+        atlas.spread(*(partial(carry, steps=1 + solver.max_steps // part) for part in (5, 250)))
     atlas.drop_transients(run)
     arguments = json.loads(runs.attrs["arguments"]) | {"samples": samples}
     attributes = {"call": "regimes", "seed": json.dumps(seed), "arguments": json.dumps(arguments)}

@@ -96,7 +96,10 @@ def _cells(result: xr.Dataset, dims: list[str], cells: Any, colours: list[str], 
     shades = {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(colours) - 0.5}
     ax.pcolormesh(_bounds(centres[0]), up, cells.reshape(len(cells), -1).T, rasterized=True, **shades)
     ax.set(xlabel=titles[0], xscale=_scale(centres[0]))
-    ax.set(**({"ylabel": titles[1], "yscale": _scale(centres[1])} if len(dims) == 2 else {"yticks": []}))
+    if len(dims) == 2:
+        ax.set(ylabel=titles[1], yscale=_scale(centres[1]))
+    else:
+        ax.set_yticks([])
     return ax
 
 

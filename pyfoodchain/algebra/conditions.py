@@ -9,7 +9,7 @@ from flint import fmpq_mpoly, fmpq_mpoly_ctx
 from pyfoodchain.algebra.derivatives import evaluate
 from pyfoodchain.algebra.elimination import checked, has_one_sign
 from pyfoodchain.algebra.polynomial_form import NotAlgebraic, Ratio, Ratios, to_sympy
-from pyfoodchain.algebra.scalars import Scalar, TooCostly, likely_sign
+from pyfoodchain.algebra.scalars import Scalar, TooCostly, likely_sign, to_double
 from pyfoodchain.algebra.substitution import is_unreal, long_exponents, strict_sign, substituted
 
 _READABLE_TERMS = 24
@@ -26,6 +26,7 @@ class Ring:
         self, variables: Sequence[sp.Symbol], constants: Mapping[sp.Symbol, Scalar], flipped: Sequence[sp.Symbol]
     ) -> None:
         self.signs = {symbol: -1 if likely_sign(value) < 0 else 1 for symbol, value in constants.items()}
+        self._values = {symbol: sp.Float(to_double(value)) for symbol, value in constants.items()}
         self.generators = [*variables, *(1 - p if p in flipped else sign * p for p, sign in self.signs.items())]
         context = fmpq_mpoly_ctx.get(("v", max(1, len(self.generators))), "lex")
         self.rules = Ratios(context, len(variables), max_terms=_MAX_TERMS)
@@ -60,9 +61,10 @@ class Ring:
         return sp.Mul(sp.Rational(int(unit.p), int(unit.q)), *parts)
 
     def quotient(self, ratio: Ratio) -> sp.Expr:
-        # Papers write d/(c - b d), not -d/(b d - c).
-        forms = [self.factored(ratio.top * sign) / self.factored(ratio.bottom * sign) for sign in (1, -1)]
-        return min(forms, key=lambda form: bool(form.as_coeff_Mul()[0] < 0))
+        """The denominator is positive at the model's own values, as in d/(c - b d), if it holds no variable."""
+        size = self.expanded(ratio.bottom).xreplace(self._values)
+        sign = -1 if size.is_negative else 1
+        return self.factored(ratio.top * sign) / self.factored(ratio.bottom * sign)
 
 
 class Conditions:

@@ -169,7 +169,8 @@ def _zero_eigenvalue(
     if outside:
         vector = (eigenvectors(jet.first[:, :-1], 0.0)[1] / scale[:-1])[outside[0]]
         lead = int(outside[0][np.abs(vector).argmax()])
-        mixed = field.system.is_pool[outside[0]].all() and (vector / vector[np.abs(vector).argmax()]).real.min() < -1e-6
+        shares = (vector / vector[np.abs(vector).argmax()]).real
+        mixed = bool(field.system.is_pool[outside[0]].all() and shares.min() < -1e-6)
     found, kind, reason = sotomayor(jet, scale, lead)
     details["sotomayor"] = found
     if not crosses and not reason:

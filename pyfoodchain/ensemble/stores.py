@@ -35,9 +35,11 @@ def open_result(path: Path) -> xr.Dataset:
     """A Zarr folder as a Dataset that reads values when they are asked for, with or without Dask."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated metadata")
-        result = xr.open_zarr(path, chunks=None).drop_encoding()
+        result = xr.open_zarr(path, chunks=None)
+    result.encoding = {}  # drop_encoding loads the values in some releases of xarray
     result.attrs.pop("store_version", None)  # a copy made from the Dataset is no store
     for variable in result.variables.values():
+        variable.encoding = {}
         if "flag_values" in variable.attrs:
             variable.attrs["flag_values"] = np.array(variable.attrs["flag_values"], variable.dtype)
     # Zarr gives text in a type that netCDF writers refuse.

@@ -55,8 +55,11 @@ def _vanishes_at_zero(expression: sp.Expr, x: sp.Symbol) -> bool:
         at_zero = [_at_zero(argument, x) for argument in expression.args]
         sign = 1 if isinstance(expression, sp.Min) else -1
         return 0 in at_zero and all(_is_nonnegative(sign * value) for value in at_zero)
-    if expression.is_Add and sum(not term.has(x) or vanishing_order(term, x) == 0 for term in expression.args) < 2:
-        return False
+    if expression.is_Add:
+        lasting = [term for term in expression.args if not term.has(x) or vanishing_order(term, x) == 0]
+        if len(lasting) < 2:
+            return False
+        expression = sp.Add(*lasting)
     at_zero = _at_zero(expression, x)
     if at_zero == 0:
         return True

@@ -1,6 +1,6 @@
 import pytest
 import sympy as sp
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 import pyfoodchain as fc
@@ -81,6 +81,7 @@ TERMS = st.recursive(
 
 @settings(max_examples=150)
 @given(TERMS)
+@example("1 - exp(-a x) + min(x, b)")
 def test_a_population_is_what_stays_at_zero(change):
     found = system(change)
     assume(found.field[0].expand() != 0)

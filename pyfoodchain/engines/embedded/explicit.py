@@ -129,5 +129,5 @@ class Explicit:
         stiff = (sums[1] > sums[0]) & (sums[2] < 1e-4)
         if group.design.exponents > 1:
             first, last = ([group.slope[j + i] for i in range(n)] for j in (n, group.size - n))
-            stiff |= dot(list(last), last) > 1e6 * dot(list(first), first)
+            stiff |= dot(last, last) > 1e6 * dot(first, first)
         self.vote.set(stiff.where(1.0, -1.0))

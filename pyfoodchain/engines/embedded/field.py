@@ -54,10 +54,10 @@ class Field:
         for k, i in enumerate(group.raised):
             self.logarithms.row(k).set(group.point[i].at_least(lowest), group.state[i] < 0.0)
             self.logarithms.row(k).set(lowest if group.design.exponents else -1e300, group.state[i].equals(0.0))
-        for i in group.each(0, group.n):
-            logged = group.logged.row(i).is_set()
+        for j in group.each(0, group.n):
+            logged = group.logged.row(j).is_set()
             with self.program.when(logged):
-                group.point.row(i).set(elementary.exp_in_range(group.point[i].at_least(lowest).at_most(0.0)), logged)
+                group.point.row(j).set(elementary.exp_in_range(group.point[j].at_least(lowest).at_most(0.0)), logged)
         if group.design.exponents:
             # An absent population still has an invasion rate, which may be a limit of the form 0/0.
             for i in group.populations:

@@ -6,6 +6,7 @@ Every multiply-add is fused here and never by LLVM, so a result has the same bit
 from __future__ import annotations
 
 import struct
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -141,13 +142,13 @@ def _is(value: Number, constant: float) -> bool:
     return not isinstance(value, Lanes) and value == constant
 
 
-def dot(weights: list[Number] | tuple[Number, ...], values: list[Lanes]) -> Lanes:
+def dot(weights: Sequence[Number], values: list[Lanes]) -> Lanes:
     """The sum of products, leaving out weights that are the constant zero."""
     terms = [value * weight for weight, value in zip(weights, values, strict=False) if not _is(weight, 0)]
     return sum(terms[1:], terms[0])
 
 
-def horner(coefficients: list[Number] | list[Lanes] | list[float], x: Lanes) -> Lanes:
+def horner(coefficients: Sequence[Number], x: Lanes) -> Lanes:
     """The polynomial with these coefficients, lowest power first; it has at least two."""
     total = x * coefficients[-1] + coefficients[-2]
     for coefficient in reversed(coefficients[:-2]):

@@ -202,7 +202,7 @@ class Extremes(Recorder):
             # Packed 0 is the one value out of order. A population that is absent now has been so since it vanished.
             self.minimum.row(i).set(0.0, lanes & self.group.state[i].equals(0.0))
         results = {"minimum": self.minimum, "maximum": self.maximum, "peaks": self.count}
-        for i in self.program.loop(0, self.group.n):
+        for k in self.program.loop(0, self.group.n):
             for measure, rows in results.items():
                 if measure in self.group.design.measures:
-                    self.group.write("peak_count" if measure == "peaks" else measure, i, rows[i], lanes)
+                    self.group.write("peak_count" if measure == "peaks" else measure, k, rows[k], lanes)

@@ -61,10 +61,10 @@ class Tangents:
         motion = self._vector(group.slope, 0)
         for j in group.each(0, self.count):
             new = self._vector(group.trial, j)
-            weight = per_rtol / dot(list(new), new).at_least(1.0).sqrt()
+            weight = per_rtol / dot(new, new).at_least(1.0).sqrt()
             if group.design.stiff:
                 self.rate[j] = rate = dot(list(self._vector(group.state, j)), self._vector(group.slope, j))
-                self.fast[j] = fast = rate < dot(list(motion), motion).sqrt() * -_FAST
+                self.fast[j] = fast = rate < dot(motion, motion).sqrt() * -_FAST
                 weight = fast.where(0.0, weight)
             self._store(group.weight, j, [weight] * self.n)
 
@@ -74,7 +74,7 @@ class Tangents:
         small = self.count * self.count * self.n <= 64
         for j in self.program.loop(0, self.count, unroll=small):
             vector, slope = self._vector(group.trial, j), self._vector(group.trial_slope, j)
-            square = dot(list(vector), vector)
+            square = dot(vector, vector)
             scale = 1.0 / square.sqrt()
             vector, slope = [(v * scale).rounded() for v in vector], [(v * scale).rounded() for v in slope]
             self._store(group.trial, j, vector)
@@ -83,9 +83,9 @@ class Tangents:
             # A tangent that has vanished or overflowed fails the step.
             group.error.set(1000.0, ~((square > 1e-280) & (square < 1e280)))
             if group.design.stiff:
-                self._integrate_rate(j, dot(list(vector), slope))
+                self._integrate_rate(j, dot(vector, slope))
             for later in self.program.loop(j + 1, self.count, unroll=small):
-                overlap = dot(list(vector), self._vector(group.trial, later)).rounded()
+                overlap = dot(vector, self._vector(group.trial, later)).rounded()
                 for rows, along in ((group.trial, vector), (group.trial_slope, slope)):
                     rest = [v - overlap * a for v, a in zip(self._vector(rows, later), along, strict=True)]
                     self._store(rows, later, rest)

@@ -207,8 +207,8 @@ _READERS: dict[str, Callable[[xr.Dataset, Settings], Settings]] = {
     "regimes": _sweep,
     "basins": _basins,
     "orbit_diagram": _orbits,
-    "predictability": lambda *_: {},
-    "local_sensitivity": lambda *_: {},
     "bifurcations": _diagram,
     "bifurcation_curves": _curves,
 }
+_WHOLLY_IN_ATTRIBUTES = ("predictability", "local_sensitivity", "poincare_section", "return_map", "power_spectrum")
+_READERS |= dict.fromkeys(_WHOLLY_IN_ATTRIBUTES, lambda *_: {})

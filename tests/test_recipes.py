@@ -108,3 +108,17 @@ def test_a_file_cannot_choose_where_a_rerun_writes(tmp_path, monkeypatch):
     result = CALLS["product"]()
     fc.rerun(result.assign_attrs(arguments=result.attrs["arguments"].replace("{", '{"store": "planted", ', 1)))
     assert not any(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments"),
+    [
+        (fc.poincare_section, {"plane": {"x": 0.6}, "direction": "down"}),
+        (fc.return_map, {"species": "y"}),
+        (fc.power_spectrum, {"segments": 3}),
+    ],
+)
+def test_a_view_of_an_attractor_is_made_again(function, arguments, tmp_path):
+    result = function(fc.catalog.rosenzweig_macarthur(), start=[1, 0.5], t=300, transient=20, rtol=1e-8, **arguments)
+    result.to_netcdf(tmp_path / "view.nc")
+    xr.testing.assert_identical(fc.rerun(tmp_path / "view.nc"), result)

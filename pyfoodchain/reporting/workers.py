@@ -26,9 +26,8 @@ _POLL = 0.2
 _READY, _GONE = "ready", "gone"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
-# Loading libraries is a worker's largest cost. The collector would search their objects again and again, and xarray
-# would load Dask, which no part uses.
-_LEAN_START = "import gc, sys; gc.set_threshold(200_000); sys.modules['dask'] = None"
+# Loading libraries is a worker's largest cost, and the collector would search their objects again and again.
+_LEAN_START = "import gc, sys; gc.set_threshold(200_000)"
 
 
 class Ending(NamedTuple):

@@ -91,7 +91,7 @@ def test_failed_runs_are_counted():
             found = analysis(result).sel(species="x")
         assert found.runs_failed == fails.sum() > 0
         assert found.runs_used == len(table) / 128 * (~fails.reshape(-1, 128).any(axis=0)).sum()
-        assert found.notnull().all().to_array().all()
+        assert found.notnull().all().to_dataarray().all()
 
 
 def test_runs_without_a_value_are_counted(sums):

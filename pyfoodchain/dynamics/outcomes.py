@@ -17,6 +17,7 @@ from pyfoodchain.model.system import System
 
 _MOST_WINDOWS = 60
 _VALUES_AT_ONCE = 12_000  # runs times variables
+_PIECES_TOGETHER = 16
 
 
 def outcome(
@@ -61,10 +62,10 @@ def classify(
     With `glance`, runs are left undecided after that many steps, and none is tested for chaos or a torus.
     """
     parameters = np.broadcast_to(parameters, (len(starts), len(system.parameters)))
-    at_once = max(64, _VALUES_AT_ONCE // len(system.state))
+    together = _PIECES_TOGETHER * _piece_size(system)
     parts = []
-    for first in range(0, len(starts), at_once):
-        rows = slice(first, first + at_once)
+    for first in range(0, len(starts), together):
+        rows = slice(first, first + together)
         lab = Lab(engine, solver, system, threads, glance, _no_findings(*starts[rows].shape))
         with np.errstate(all="ignore"):  # absent species have no logarithm, and NaN fails every test
             _follow(lab, first_runs(lab, parameters[rows], starts[rows]), progress)
@@ -91,29 +92,43 @@ def _follow(lab: Lab, runs: Table, progress: Progress | None) -> None:
         if progress:
             progress(len(runs))
         return
-    tests = [settle_failures, settle_equilibria, settle_cycles, settle_growth, settle_heteroclinic]
-    tests += [] if lab.glance else [settle_wandering]
+    # The runs that go on are pooled after each window, so that the few long ones share the vector lanes.
+    size = _piece_size(lab.system)
     for window in range(_MOST_WINDOWS):
-        count = len(runs)
-        runs = watch(lab, runs)
-        lab.found["last"][runs.number] = runs.state
-        lab.found["last_range"][runs.number] = np.stack([runs.minimum, runs.maximum], axis=1)
-        lab.found["step_time"][runs.number] = runs.span / runs.window_steps
-        lab.found["turn_time"][runs.number] = runs.turn_time
-        for test in tests:
-            if len(runs):
-                test(lab, runs)
-                if not (going := lab.unsettled(runs)).all():
-                    runs = runs[going]
-        spent = (runs.steps >= lab.budget) | (window == _MOST_WINDOWS - 1)
-        doubt = (runs.faint & ~runs.absent).any(axis=1)
-        _give_up(lab, runs, spent, np.where(doubt, Reason.RARE_SPECIES_IN_DOUBT, Reason.BUDGET_SPENT))
-        runs = runs[~spent] if spent.any() else runs
-        if progress:
-            progress(count - len(runs))
-        if not len(runs):
+        going = []
+        for first in range(0, len(runs), size):
+            piece = runs[first : first + size]
+            left = _one_window(lab, piece, last=window == _MOST_WINDOWS - 1)
+            going += [left.without("peaks", "peak_time", "beats")] if len(left) else []
+            if progress:
+                progress(len(piece) - len(left))
+        if not going:
             return
+        runs = Table.joined(going)
         runs.span = next_span(runs)
+
+
+def _piece_size(system: System) -> int:
+    return max(64, _VALUES_AT_ONCE // len(system.state))
+
+
+def _one_window(lab: Lab, runs: Table, last: bool) -> Table:
+    """Watch the runs and test them. Returns those that are still open."""
+    runs = watch(lab, runs)
+    lab.found["last"][runs.number] = runs.state
+    lab.found["last_range"][runs.number] = np.stack([runs.minimum, runs.maximum], axis=1)
+    lab.found["step_time"][runs.number] = runs.span / runs.window_steps
+    lab.found["turn_time"][runs.number] = runs.turn_time
+    tests = [settle_failures, settle_equilibria, settle_cycles, settle_growth, settle_heteroclinic]
+    for test in tests + ([] if lab.glance else [settle_wandering]):
+        if len(runs):
+            test(lab, runs)
+            if not (going := lab.unsettled(runs)).all():
+                runs = runs[going]
+    spent = (runs.steps >= lab.budget) | last
+    doubt = (runs.faint & ~runs.absent).any(axis=1)
+    _give_up(lab, runs, spent, np.where(doubt, Reason.RARE_SPECIES_IN_DOUBT, Reason.BUDGET_SPENT))
+    return runs[~spent] if spent.any() else runs
 
 
 def _give_up(lab: Lab, runs: Table, chosen: Any, reason: Any) -> None:

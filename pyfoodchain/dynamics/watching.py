@@ -49,6 +49,13 @@ class Table:
     def __getitem__(self, rows: Any) -> "Table":
         return Table(**{name: column[rows] for name, column in vars(self).items()})
 
+    def without(self, *names: str) -> "Table":
+        return Table(**{name: column for name, column in vars(self).items() if name not in names})
+
+    @staticmethod
+    def joined(tables: list["Table"]) -> "Table":
+        return Table(**{name: np.concatenate([vars(table)[name] for table in tables]) for name in vars(tables[0])})
+
 
 @dataclass(frozen=True)
 class Lab:
@@ -80,7 +87,7 @@ class Lab:
         return batch if self.glance else replace(batch, max_steps=4 * self.budget + 1)
 
     def run(self, batch: Batch, rtol: float | None = None) -> Arrays:
-        return self.engine.integrate(replace(batch, rtol=rtol or batch.rtol), self.threads)
+        return self.engine.integrate(replace(batch, uneven=True, rtol=rtol or batch.rtol), self.threads)
 
     def levels(self, packed: Floats, axis: int = -1) -> Floats:
         """The logarithm of each variable's size."""

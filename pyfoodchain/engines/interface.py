@@ -110,6 +110,7 @@ class Batch:
     exponents: int = 0
     relative_tangents: NDArray[np.bool_] | None = None  # (runs, n)
     tangent_units: Floats | None = None  # (runs, n)
+    uneven: bool = False  # a hint that a few runs may take most of the time; it changes no result
 
     def _arrays(self) -> Arrays:
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}

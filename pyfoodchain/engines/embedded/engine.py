@@ -54,7 +54,8 @@ def _run(batch: Batch, stiff: bool, threads: int, progress: Progress | None) -> 
     exponents = batch.exponents if "stretch" in batch.measures else 0
     relative, units = (bool(exponents) and rows is not None for rows in (batch.relative_tangents, batch.tangent_units))
     measures = batch.measures - {"final", "stretch"}
-    design = Design(batch.system, stiff, measures, exponents, relative, units, vector_width(), batch.runs == 1)
+    narrow = batch.runs == 1 or batch.uneven
+    design = Design(batch.system, stiff, measures, exponents, relative, units, vector_width(), narrow)
     with _COMPILING:  # or each thread of a Dask worker would compile the same kernel
         kernel = compile_kernel(design)
     inputs, outputs = _inputs(batch, design), _outputs(batch, design)

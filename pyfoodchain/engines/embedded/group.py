@@ -31,7 +31,7 @@ class Design:
     relative_tangents: bool
     tangent_units: bool
     width: int  # doubles per register
-    single_run: bool
+    narrow: bool  # one register to a row, which is quicker when most lanes are idle
 
 
 class Group:

@@ -34,7 +34,7 @@ def compile_kernel(design: Design) -> Kernel:
     writer = _KernelWriter(design)
     program = writer.program
     program.define("run", writer.run)
-    lanes = design.width * (1 if design.single_run else _registers_per_row(program.row_count, design.width))
+    lanes = design.width * (1 if design.narrow else _registers_per_row(program.row_count, design.width))
     return Kernel(MachineCode(program.text(lanes), design.width), lanes, program.row_count, program.slots)
 
 

@@ -1,5 +1,7 @@
 """Where a run ends: who survives, and on what kind of attractor."""
 
+from contextlib import closing
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from pyfoodchain.dynamics.escaping import settle_failures, settle_growth, settle
 from pyfoodchain.dynamics.outcome_results import KIND_OF_REASON, Outcome, Reason, outcome_fields
 from pyfoodchain.dynamics.resting import settle_equilibria
 from pyfoodchain.dynamics.settings import Solver
+from pyfoodchain.dynamics.side_by_side import in_pieces
 from pyfoodchain.dynamics.wandering import settle_wandering
 from pyfoodchain.dynamics.watching import Lab, Table, first_runs, next_span, watch
 from pyfoodchain.engines.interface import DEFAULT_MAX_STEPS, DEFAULT_RTOL, Arrays, Engine, Floats, Progress, densities
@@ -93,15 +96,13 @@ def _follow(lab: Lab, runs: Table, progress: Progress | None) -> None:
             progress(len(runs))
         return
     # The runs that go on are pooled after each window, so that the few long ones share the vector lanes.
-    size = _piece_size(lab.system)
     for window in range(_MOST_WINDOWS):
-        going = []
-        for first in range(0, len(runs), size):
-            piece = runs[first : first + size]
-            left = _one_window(lab, piece, last=window == _MOST_WINDOWS - 1)
-            going += [left.without("peaks", "peak_time", "beats")] if len(left) else []
-            if progress:
-                progress(len(piece) - len(left))
+        going, work = [], partial(_one_window, last=window == _MOST_WINDOWS - 1)
+        with closing(in_pieces(work, lab, runs, _piece_size(lab.system))) as pieces:
+            for count, left in pieces:
+                going += [left] if len(left) else []
+                if progress:
+                    progress(count - len(left))
         if not going:
             return
         runs = Table.joined(going)
@@ -112,6 +113,7 @@ def _piece_size(system: System) -> int:
     return max(64, _VALUES_AT_ONCE // len(system.state))
 
 
+@np.errstate(all="ignore")  # each thread has its own setting
 def _one_window(lab: Lab, runs: Table, last: bool) -> Table:
     """Watch the runs and test them. Returns those that are still open."""
     runs = watch(lab, runs)
@@ -128,7 +130,7 @@ def _one_window(lab: Lab, runs: Table, last: bool) -> Table:
     spent = (runs.steps >= lab.budget) | last
     doubt = (runs.faint & ~runs.absent).any(axis=1)
     _give_up(lab, runs, spent, np.where(doubt, Reason.RARE_SPECIES_IN_DOUBT, Reason.BUDGET_SPENT))
-    return runs[~spent] if spent.any() else runs
+    return runs.without("peaks", "peak_time", "beats")[~spent]
 
 
 def _give_up(lab: Lab, runs: Table, chosen: Any, reason: Any) -> None:

@@ -79,15 +79,27 @@ def exponent_count(model: Model, exponents: object) -> int:
     return size if exponents is None else whole_number(exponents, "exponents", most=size)
 
 
-def spectra(engine: Engine, batch: Batch, threads: int | None = None, progress: Progress | None = None) -> Arrays:
+def spectra(
+    engine: Engine,
+    batch: Batch,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    sizes: Floats | None = None,
+) -> Arrays:
     """The engine's result for `batch`, with the variables of `lyapunov` for its first `batch.exponents` exponents.
 
     Tangents are first taken in densities: only those give a lost species its true exponent, the invasion rate. But a
     population that dives and comes back drags its part of every tangent below rounding, so such runs are made again
     with that part relative to the density, which for a persisting species has the same exponents.
+
+    `sizes` (runs, n) are the largest values of the variables, if they are known.
     """
     batch = replace(batch, measures=batch.measures | {"stretch"})
-    batch, result = _integrate_in_fitting_units(engine, batch, threads, progress)
+    if sizes is None:
+        batch, result = _integrate_in_fitting_units(engine, batch, threads, progress)
+    else:
+        batch = _with_units(batch, _fitting_units(sizes))
+        result = engine.integrate(batch, threads, progress)
     trough = result["trough"]
     relative = logarithms(batch.system, result["final"]) > trough - np.maximum(REBOUND, np.abs(trough))
     again = np.flatnonzero(relative.any(axis=1))
@@ -116,8 +128,8 @@ def _integrate_in_fitting_units(
             pilot = replace(batch, transient=batch.begin, measures=frozenset({"minimum", "maximum"}), times=None)
             seen = engine.integrate(pilot.select(rows), threads)
             ends = [np.abs(densities(system, seen[name])) for name in ("minimum", "maximum")]
-            units[rows] = tangent_units(np.maximum(*ends))
-        return replace(batch, tangent_units=units) if (units != 1).any() else batch
+            units[rows] = _fitting_units(np.maximum(*ends))
+        return _with_units(batch, units)
 
     def uneven(sizes: Floats) -> Any:
         return ~(np.where(absent, np.inf, sizes).min(axis=1) * _WIDEST_RATIO >= sizes.max(axis=1))
@@ -131,7 +143,11 @@ def _integrate_in_fitting_units(
     return batch, result
 
 
-def tangent_units(sizes: Floats) -> Floats:
+def _with_units(batch: Batch, units: Floats) -> Batch:
+    return replace(batch, tangent_units=units) if (units != 1).any() else batch
+
+
+def _fitting_units(sizes: Floats) -> Floats:
     """Units for the tangents' components, from the size of each variable in each run; 1 where the sizes are alike.
 
     Exponents do not depend on them, but in grams of food and numbers of cells one component would drown the other.

@@ -14,6 +14,7 @@ from pyfoodchain.engines.interface import (
     Batch,
     Engine,
     Floats,
+    Progress,
     Status,
     densities,
     logarithms,
@@ -67,6 +68,7 @@ class Lab:
     threads: int | None
     glance: int | None
     found: Arrays
+    heartbeat: Progress | None = None  # called while the engine runs; it may raise to stop it
 
     @cached_property
     def growth(self) -> Growth:
@@ -87,7 +89,7 @@ class Lab:
         return batch if self.glance else replace(batch, max_steps=4 * self.budget + 1)
 
     def run(self, batch: Batch, rtol: float | None = None) -> Arrays:
-        return self.engine.integrate(replace(batch, uneven=True, rtol=rtol or batch.rtol), self.threads)
+        return self.engine.integrate(replace(batch, uneven=True, rtol=rtol or batch.rtol), self.threads, self.heartbeat)
 
     def levels(self, packed: Floats, axis: int = -1) -> Floats:
         """The logarithm of each variable's size."""

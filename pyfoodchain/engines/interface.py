@@ -142,6 +142,7 @@ class Engine(Protocol):
     """An integrator. A run's result depends on nothing but its own row: not on its neighbours, nor on `threads`."""
 
     name: str
+    concurrent: bool  # whether calls from several threads run at the same time
 
     def integrate(self, batch: Batch, threads: int | None = None, progress: Progress | None = None) -> Arrays:
         """The arrays that `Batch` describes. Ctrl-C raises KeyboardInterrupt within a second."""

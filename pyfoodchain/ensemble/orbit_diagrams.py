@@ -176,14 +176,17 @@ class _Job:
         if len(rows):
             points = np.where(closed[:, None], found["orbit_point"], found["last"])
             times = (begin[rows], (begin + span / 16)[rows], (begin + span)[rows])
-            for key, values in self._measure(parameters[rows], points[rows], *times).items():
+            sizes = np.abs(densities(system, found["last_range"][rows])).max(axis=1)
+            for key, values in self._measure(parameters[rows], points[rows], *times, sizes).items():
                 result[key][rows] = np.where(known[rows], result[key][rows], values) if "lyapunov" in key else values
         return result
 
-    def _measure(self, parameters: Floats, starts: Floats, begin: Any, transient: Any, end: Any) -> Arrays:
+    def _measure(
+        self, parameters: Floats, starts: Floats, begin: Any, transient: Any, end: Any, sizes: Floats | None = None
+    ) -> Arrays:
         job: dict[str, Any] = {"measures": frozenset({"peaks"}), "max_peaks": self.max_peaks, "exponents": 1}
-        batch = self.solver.batch(self.system, parameters, starts, end, transient, begin, **job)
-        seen = spectra(self.engine, batch, self.threads)
+        batch = self.solver.batch(self.system, parameters, starts, end, transient, begin, uneven=True, **job)
+        seen = spectra(self.engine, batch, self.threads, sizes=sizes)
         seen["peaks"][:, :, 0] = np.where(seen["peak_count"] == 0, seen["final"], seen["peaks"][:, :, 0])
         exponents = {key: seen[key][:, 0] for key in ("lyapunov", "lyapunov_error")}
         return {"peaks": densities(self.system, seen["peaks"], axis=1), **exponents, "status": seen["status"]}

@@ -30,6 +30,7 @@ _APART = 16  # integers between counters, so that each has a cache line of its o
 
 class EmbeddedEngine:
     name = "embedded"
+    concurrent = True
 
     def integrate(self, batch: Batch, threads: int | None = None, progress: Progress | None = None) -> Arrays:
         threads = threads or available_threads()

@@ -19,6 +19,7 @@ _LEAST_RUNS_PER_THREAD = 16
 
 class JuliaEngine:
     name = "julia"
+    concurrent = False
 
     def __init__(self, installation: Installation) -> None:
         self._process = JuliaProcess(installation)

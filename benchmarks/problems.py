@@ -14,6 +14,7 @@ from pyfoodchain.model.core import parameter_array, parameter_index, system_of
 from pyfoodchain.model.system import TIME, System
 
 Curve = list[tuple[float, float]]  # (error, seconds per run) at each tolerance
+Trials = list[tuple[float, Callable[[], Any]]]  # (error, the job to time) at each tolerance
 
 
 @dataclass(frozen=True)
@@ -126,28 +127,38 @@ def heyoka_truth(problem: Problem, every: int) -> np.ndarray:
     return np.array(states)
 
 
-def our_curve(problem: Problem, truth: np.ndarray, every: int, **options: Any) -> Curve:
-    curve = []
+def our_trials(problem: Problem, truth: np.ndarray, every: int, **options: Any) -> Trials:
+    trials: Trials = []
     for rtol in 10.0 ** -np.arange(5, 12):
         run = partial(problem.sweep, rtol=rtol, **options)
         error = median_error(run(problem.check).final.values[::every], truth)
-        curve.append((error, seconds(partial(run, problem.end)) / len(problem.values)))
-    return curve
+        trials.append((error, partial(run, problem.end)))
+    return trials
 
 
-def heyoka_curve(problem: Problem, truth: np.ndarray, every: int, system: Any = None, **options: Any) -> Curve:
+def heyoka_trials(problem: Problem, truth: np.ndarray, every: int, system: Any = None, **options: Any) -> Trials:
     """At the batch width that is fastest for the problem. A large web takes too long to compile in the plain mode."""
     options.setdefault("compact_mode", len(problem.model.species) > 10)
     build = partial(heyoka_runner, system or heyoka_system(problem.model), problem, **options)
     width = min((4, 8, 16, 32), key=lambda width: seconds(partial(build(1e-10, width), problem.check)))
-    curve = []
+    trials: Trials = []
     for tolerance in 10.0 ** -np.arange(6, 23, 1.5):
         run = build(tolerance, width)
         error = median_error(run(problem.check)[::every, : truth.shape[1]], truth)
-        curve.append((error, seconds(partial(run, problem.end)) / len(problem.values)))
+        trials.append((error, partial(run, problem.end)))
         if error < 1e-10:
             break
-    return curve
+    return trials
+
+
+def timed_in_turn(problem: Problem, *solvers: Trials, rounds: int = 5) -> list[Curve]:
+    """The least time of each job, over rounds in which all take a turn, so that a slow spell favours no solver."""
+    times = [[[seconds(job, 1) for _, job in trials] for trials in solvers] for _ in range(rounds)]
+    least = [np.min(each, axis=0) / len(problem.values) for each in zip(*times, strict=True)]
+    return [
+        [(error, float(spent)) for (error, _), spent in zip(trials, best, strict=True)]
+        for trials, best in zip(solvers, least, strict=True)
+    ]
 
 
 def plain_function(system: System, expressions: list[Any]) -> Callable[..., Any]:

@@ -4,8 +4,6 @@ heyoka only integrates the same variational equations, with no QR; the other two
 the state at t = 500, as in speed.py, in the run that carries the tangents.
 """
 
-from functools import partial
-
 import heyoka
 import numba
 import numpy as np
@@ -14,14 +12,15 @@ import sympy as sp
 from problems import (
     Curve,
     Problem,
-    heyoka_curve,
     heyoka_system,
+    heyoka_trials,
     heyoka_truth,
     median_error,
-    our_curve,
+    our_trials,
     paper_problems,
     seconds,
     time_at_error,
+    timed_in_turn,
 )
 
 from pyfoodchain.model.core import system_of
@@ -58,11 +57,13 @@ if __name__ == "__main__":
     )
     for problem in paper_problems(RUNS):
         variational = heyoka.var_ode_sys(heyoka_system(problem.model), heyoka.var_args.vars)
-        curves = (
-            partial(our_curve, every=EVERY, measures=("final", "lyapunov")),
-            partial(heyoka_curve, every=EVERY, system=variational, compact_mode=False),
-            pynamicalsys_curve,
-        )
         truth = heyoka_truth(problem, EVERY)
-        ours, taylor, plain = (1e6 * time_at_error(curve(problem, truth), TARGET) for curve in curves)
+        curves = timed_in_turn(
+            problem,
+            our_trials(problem, truth, EVERY, measures=("final", "lyapunov")),
+            heyoka_trials(problem, truth, EVERY, variational, compact_mode=False),
+            rounds=3,
+        )
+        curves.append(pynamicalsys_curve(problem, truth))
+        ours, taylor, plain = (1e6 * time_at_error(curve, TARGET) for curve in curves)
         print(f"{problem.name:26}{ours:13.0f}{taylor:9.0f}{plain:14.0f}{taylor / ours:10.2f}{plain / ours:16.0f}")

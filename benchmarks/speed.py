@@ -7,7 +7,6 @@ for both. Our time is that of the whole `fc.sweep` call. The true states come fr
 """
 
 import sys
-from collections.abc import Callable
 from functools import partial
 
 import heyoka
@@ -16,15 +15,16 @@ import numpy as np
 from problems import (
     Curve,
     Problem,
-    heyoka_curve,
+    heyoka_trials,
     heyoka_truth,
     median_error,
     other_problems,
-    our_curve,
+    our_trials,
     paper_problems,
     plain_function,
     seconds,
     time_at_error,
+    timed_in_turn,
 )
 from scipy.integrate import solve_ivp
 
@@ -51,21 +51,18 @@ def scipy_curve(problem: Problem, truth: np.ndarray) -> Curve:
 
 
 def main(figure_path: str = "speed.png") -> None:
-    solvers: dict[str, Callable[[Problem, np.ndarray], Curve]] = {
-        "pyfoodchain": partial(our_curve, every=EVERY),
-        f"heyoka {heyoka.__version__}": partial(heyoka_curve, every=EVERY),
-        "SciPy DOP853": scipy_curve,
-    }
+    solvers = ["pyfoodchain", f"heyoka {heyoka.__version__}", "SciPy DOP853"]
     papers, gains = paper_problems(RUNS), []
     figure, panels = plt.subplots(2, 4, figsize=(13, 6), layout="constrained")
     print(f"{'µs per run at error 1e-8':26}", *(f"{name:>14}" for name in solvers), "  × heyoka  × SciPy")
     for problem, ax in zip(papers + other_problems(RUNS), panels.flat, strict=False):
         truth = heyoka_truth(problem, EVERY)
-        curves = {name: solver(problem, truth) for name, solver in solvers.items()}
-        ours, peer, scipy = times = [time_at_error(curve, TARGET) for curve in curves.values()]
+        curves = timed_in_turn(problem, our_trials(problem, truth, EVERY), heyoka_trials(problem, truth, EVERY))
+        curves.append(scipy_curve(problem, truth))
+        ours, peer, scipy = times = [time_at_error(curve, TARGET) for curve in curves]
         gains.append(peer / ours)
         print(f"{problem.name:26}", *(f"{1e6 * t:14.1f}" for t in times), f"{peer / ours:9.2f} {scipy / ours:8.0f}")
-        for name, curve in curves.items():
+        for name, curve in zip(solvers, curves, strict=True):
             ax.loglog(*np.array(curve).T[::-1], "o-", label=name)
         ax.axhline(TARGET, color="0.8", zorder=0)
         ax.set(title=problem.name, xlabel="seconds per run", ylabel="median relative error")

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from pyfoodchain.engines.embedded.group import NEEDS_STIFF_METHOD, Design
-from pyfoodchain.engines.embedded.kernel import CACHE_BYTES, Kernel, compile_kernel
+from pyfoodchain.engines.embedded.kernel import Kernel, compile_kernel
 from pyfoodchain.engines.embedded.lanes import bits_of
-from pyfoodchain.engines.embedded.machine import vector_width
+from pyfoodchain.engines.embedded.machine import cache_bytes, vector_width
 from pyfoodchain.engines.interface import (
     RARE,
     STRETCH_BLOCKS,
@@ -24,6 +24,7 @@ from pyfoodchain.engines.interface import (
 _COMPILING = threading.Lock()
 _STIFF_VOTES = 30
 _MOST_GROUPS = 4
+_OVERFILL = 1.25  # of the cache; a step does not touch every row
 _COUNTERS = ("taken", "finished", "proceed")
 _APART = 16  # integers between counters, so that each has a cache line of its own
 
@@ -129,7 +130,7 @@ def _launch(
     vectors = -(-runs // width)
     threads = min(threads, vectors)
     group_bytes = kernel.group_rows * width * 8
-    groups = max(1, min(_MOST_GROUPS, CACHE_BYTES // group_bytes, vectors // threads))
+    groups = max(1, min(_MOST_GROUPS, int(_OVERFILL * cache_bytes()) // group_bytes, vectors // threads))
     counters = np.zeros((len(_COUNTERS) + threads, _APART), dtype=np.int64)
     _, finished, proceed = counters[: len(_COUNTERS)]
     proceed[0] = 1

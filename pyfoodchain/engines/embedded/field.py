@@ -57,7 +57,10 @@ class Field:
         for j in group.each(0, group.n):
             logged = group.logged.row(j).is_set()
             with self.program.when(logged):
-                group.point.row(j).set(elementary.exp_in_range(group.point[j].at_least(lowest).at_most(0.0)), logged)
+                level = group.point[j]
+                group.point.row(j).set(SMALLEST_DENSITY, logged)
+                with self.program.when(above := logged & ~(level <= lowest)):  # a long-lost species needs no exp
+                    group.point.row(j).set(elementary.exp_in_range(level.at_most(0.0)), above)
         if group.design.exponents:
             # An absent population still has an invasion rate, which may be a limit of the form 0/0.
             for i in group.populations:

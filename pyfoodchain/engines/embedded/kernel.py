@@ -13,12 +13,10 @@ from pyfoodchain.engines.embedded.explicit import Explicit
 from pyfoodchain.engines.embedded.field import Field
 from pyfoodchain.engines.embedded.group import RUNNING, Design, Group
 from pyfoodchain.engines.embedded.lanes import Mask
-from pyfoodchain.engines.embedded.machine import MachineCode
+from pyfoodchain.engines.embedded.machine import MachineCode, cache_bytes
 from pyfoodchain.engines.embedded.measures import Average, Extremes, Recorder, Trajectory
 from pyfoodchain.engines.embedded.stiff import Stiff
 from pyfoodchain.engines.embedded.tangents import Tangents
-
-CACHE_BYTES = 48_000
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ def compile_kernel(design: Design) -> Kernel:
 def _registers_per_row(rows: int, width: int) -> int:
     """Rows of several registers hide the latency of each instruction, as long as a group fits in the cache."""
     counts = (2,) if width == 4 else (4, 2)  # AVX has only 16 registers
-    return next((count for count in counts if rows * count * width * 8 <= CACHE_BYTES), 1)
+    return next((count for count in counts if rows * count * width * 8 <= cache_bytes()), 1)
 
 
 class _KernelWriter:

@@ -5,6 +5,7 @@ import os
 import threading
 import weakref
 from functools import cache
+from pathlib import Path
 
 import llvmlite.binding as llvm
 
@@ -31,6 +32,16 @@ def vector_width() -> int:
     if chosen not in ("2", "4", "8"):
         raise ModelError(f"PYFOODCHAIN_VECTOR_WIDTH must be 2, 4 or 8, not {chosen!r}.")
     return int(chosen)
+
+
+@cache
+def cache_bytes() -> int:
+    """The size of a core's first data cache. Only Linux tells it; 32 KB is the least that is common."""
+    try:
+        kilobytes = Path("/sys/devices/system/cpu/cpu0/cache/index0/size").read_text().strip().removesuffix("K")
+        return 1024 * min(max(int(kilobytes), 32), 64)
+    except (OSError, ValueError):
+        return 1024 * 32
 
 
 class MachineCode:

@@ -127,26 +127,21 @@ def heyoka_truth(problem: Problem, every: int) -> np.ndarray:
     return np.array(states)
 
 
-def our_trials(problem: Problem, truth: np.ndarray, every: int, **options: Any) -> Trials:
-    trials: Trials = []
-    for rtol in 10.0 ** -np.arange(5, 12):
-        run = partial(problem.sweep, rtol=rtol, **options)
-        error = median_error(run(problem.check).final.values[::every], truth)
-        trials.append((error, partial(run, problem.end)))
-    return trials
+def our_trials(problem: Problem, error_at: Callable[[float], float], **options: Any) -> Trials:
+    tolerances = 10.0 ** -np.arange(5, 12)
+    return [(error_at(rtol), partial(problem.sweep, problem.end, rtol=rtol, **options)) for rtol in tolerances]
 
 
-def heyoka_trials(problem: Problem, truth: np.ndarray, every: int, system: Any = None, **options: Any) -> Trials:
+def heyoka_trials(problem: Problem, error_of: Callable[[np.ndarray], float], system: Any = None) -> Trials:
     """At the batch width that is fastest for the problem. A large web takes too long to compile in the plain mode."""
-    options.setdefault("compact_mode", len(problem.model.species) > 10)
-    build = partial(heyoka_runner, system or heyoka_system(problem.model), problem, **options)
+    compact = len(problem.model.species) > 10
+    build = partial(heyoka_runner, system or heyoka_system(problem.model), problem, compact_mode=compact)
     width = min((4, 8, 16, 32), key=lambda width: seconds(partial(build(1e-10, width), problem.check)))
     trials: Trials = []
     for tolerance in 10.0 ** -np.arange(6, 23, 1.5):
         run = build(tolerance, width)
-        error = median_error(run(problem.check)[::every, : truth.shape[1]], truth)
-        trials.append((error, partial(run, problem.end)))
-        if error < 1e-10:
+        trials.append((error_of(run(problem.check)), partial(run, problem.end)))
+        if trials[-1][0] < 1e-10:
             break
     return trials
 

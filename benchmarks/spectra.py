@@ -1,7 +1,8 @@
 """Full Lyapunov spectra on one core at equal error: the embedded engine, heyoka and pynamicalsys.
 
-heyoka only integrates the same variational equations, with no QR; the other two do the whole job. The error is that of
-the state at t = 500, as in speed.py, in the run that carries the tangents.
+heyoka only integrates the same variational equations, with no QR; the other two do the whole job. The error is taken at
+t = 500 in the run that carries the tangents. It is the larger of the state's, as in speed.py, and that of the growth of
+a perturbation, against the same solver at a far tighter tolerance. For pynamicalsys it is the state's alone.
 """
 
 import heyoka
@@ -12,6 +13,8 @@ import sympy as sp
 from problems import (
     Curve,
     Problem,
+    Trials,
+    heyoka_runner,
     heyoka_system,
     heyoka_trials,
     heyoka_truth,
@@ -22,10 +25,44 @@ from problems import (
     time_at_error,
     timed_in_turn,
 )
+from scipy.integrate import solve_ivp
 
+from pyfoodchain.dynamics.settings import Solver
+from pyfoodchain.dynamics.spectra import spectra
+from pyfoodchain.engines.interface import DEFAULT_MAX_STEPS, Arrays, densities
 from pyfoodchain.model.core import system_of
 
-RUNS, EVERY, TARGET = 512, 16, 1e-8
+RUNS, EVERY, TARGET = 256, 8, 1e-8
+
+
+def our_spectra(problem: Problem, truth: np.ndarray) -> Trials:
+    system, rows = system_of(problem.model), problem.table()[::EVERY]
+
+    def with_tangents(rtol: float) -> Arrays:
+        """A sweep's own `final` would come from a run without them."""
+        solver = Solver(rtol, "auto", "embedded", DEFAULT_MAX_STEPS)
+        batch = solver.batch(system, rows, problem.model.start, problem.check, exponents=len(system.state))
+        return spectra(solver.engine(len(rows)), batch)
+
+    exact = with_tangents(1e-14)["stretch"][:, -1, 0]
+
+    def error_at(rtol: float) -> float:
+        found = with_tangents(rtol)
+        growth = float(np.median(np.abs(found["stretch"][:, -1, 0] - exact)))
+        return max(median_error(densities(system, found["final"]), truth), growth)
+
+    return our_trials(problem, error_at, measures="lyapunov")
+
+
+def heyoka_variations(problem: Problem, truth: np.ndarray) -> Trials:
+    system, n = heyoka.var_ode_sys(heyoka_system(problem.model), heyoka.var_args.vars), truth.shape[1]
+    exact = np.linalg.norm(heyoka_runner(system, problem, 1e-24, 4, compact_mode=True)(problem.check)[:, n:], axis=1)
+
+    def error_of(final: np.ndarray) -> float:
+        growth = float(np.median(np.abs(np.linalg.norm(final[:, n:], axis=1) / exact - 1)))
+        return max(median_error(final[::EVERY, :n], truth), growth)
+
+    return heyoka_trials(problem, error_of, system)
 
 
 def pynamicalsys_curve(problem: Problem, truth: np.ndarray) -> Curve:
@@ -41,10 +78,17 @@ def pynamicalsys_curve(problem: Problem, truth: np.ndarray) -> Curve:
         number_of_parameters=len(system.parameters),
     )
     rows, curve = problem.table()[::EVERY][few], []
+
+    def state_at_check(row: np.ndarray) -> np.ndarray:
+        """Its last step overshoots, so a tight run takes that state back."""
+        time, *state = peer.trajectory(start, problem.check, row)[-1]
+        back = solve_ivp(lambda _t, u: changes(u, row), (time, problem.check), state, "DOP853", rtol=1e-13, atol=1e-30)
+        return back.y[:, -1]
+
     for rtol in (1e-8, 1e-10, 1e-12):
         peer.integrator("rk45", atol=rtol * 1e-3, rtol=rtol)
         # Its spectra come without a state, so the error is that of the same integrator without tangents.
-        states = np.array([peer.evolve_system(start, problem.check, row) for row in rows])
+        states = np.array([state_at_check(row) for row in rows])
         peer.lyapunov(start, 1.0, rows[0])
         time = seconds(lambda: [peer.lyapunov(start, problem.end, row) for row in rows], 1)
         curve.append((median_error(states, truth[few]), time / len(rows)))
@@ -56,14 +100,8 @@ if __name__ == "__main__":
         f"{'µs per run at error 1e-8':26}{'pyfoodchain':>13}{'heyoka':>9}{'pynamicalsys':>14}  × heyoka  × pynamicalsys"
     )
     for problem in paper_problems(RUNS):
-        variational = heyoka.var_ode_sys(heyoka_system(problem.model), heyoka.var_args.vars)
         truth = heyoka_truth(problem, EVERY)
-        curves = timed_in_turn(
-            problem,
-            our_trials(problem, truth, EVERY, measures=("final", "lyapunov")),
-            heyoka_trials(problem, truth, EVERY, variational, compact_mode=False),
-            rounds=3,
-        )
+        curves = timed_in_turn(problem, our_spectra(problem, truth), heyoka_variations(problem, truth), rounds=3)
         curves.append(pynamicalsys_curve(problem, truth))
         ours, taylor, plain = (1e6 * time_at_error(curve, TARGET) for curve in curves)
         print(f"{problem.name:26}{ours:13.0f}{taylor:9.0f}{plain:14.0f}{taylor / ours:10.2f}{plain / ours:16.0f}")

@@ -35,6 +35,14 @@ TARGET = 1e-8
 EVERY = 16  # errors are taken on every 16th run
 
 
+def compiled_curves(problem: Problem, truth: np.ndarray) -> list[Curve]:
+    def error_of(final: np.ndarray) -> float:
+        return median_error(final[::EVERY], truth)
+
+    ours = our_trials(problem, lambda rtol: error_of(problem.sweep(problem.check, rtol=rtol).final.values))
+    return timed_in_turn(problem, ours, heyoka_trials(problem, error_of))
+
+
 def scipy_curve(problem: Problem, truth: np.ndarray) -> Curve:
     system = system_of(problem.model)
     field = plain_function(system, list(system.field))
@@ -57,8 +65,7 @@ def main(figure_path: str = "speed.png") -> None:
     print(f"{'µs per run at error 1e-8':26}", *(f"{name:>14}" for name in solvers), "  × heyoka  × SciPy")
     for problem, ax in zip(papers + other_problems(RUNS), panels.flat, strict=False):
         truth = heyoka_truth(problem, EVERY)
-        curves = timed_in_turn(problem, our_trials(problem, truth, EVERY), heyoka_trials(problem, truth, EVERY))
-        curves.append(scipy_curve(problem, truth))
+        curves = [*compiled_curves(problem, truth), scipy_curve(problem, truth)]
         ours, peer, scipy = times = [time_at_error(curve, TARGET) for curve in curves]
         gains.append(peer / ours)
         print(f"{problem.name:26}", *(f"{1e6 * t:14.1f}" for t in times), f"{peer / ours:9.2f} {scipy / ours:8.0f}")

@@ -128,7 +128,7 @@ def heyoka_truth(problem: Problem, every: int) -> np.ndarray:
 
 
 def our_trials(problem: Problem, error_at: Callable[[float], float], **options: Any) -> Trials:
-    tolerances = 10.0 ** -np.arange(5, 12)
+    tolerances = 10.0 ** -np.arange(4, 12)
     return [(error_at(rtol), partial(problem.sweep, problem.end, rtol=rtol, **options)) for rtol in tolerances]
 
 

@@ -8,6 +8,8 @@ import sys
 import time
 from typing import Any
 
+ROUNDS = 3
+
 
 def job(
     runs: int = 20_000, t: float = 2000, threads: int = 1, species: int = 0, start_at: float = 0
@@ -56,8 +58,10 @@ def main() -> None:
         "1,000 runs to t = 500, 40 species": {"runs": 1000, "t": 500, "species": 40},
     }
     print(f"{'':36}{'import':>8}{'first':>8}{'seconds':>9}{'MB':>6}")
-    for name, options in cases.items():
-        print("{:36}{import:8.2f}{first:8.2f}{seconds:9.3f}{MB:6.0f}".format(name, **in_processes(**options)))
+    rounds = [{name: in_processes(**options) for name, options in cases.items()} for _ in range(ROUNDS)]
+    for name in cases:
+        least = {key: min(each[name][key] for each in rounds) for key in rounds[0][name]}
+        print("{:36}{import:8.2f}{first:8.2f}{seconds:9.3f}{MB:6.0f}".format(name, **least))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,6 @@ from problems import (
     Curve,
     Problem,
     Trials,
-    heyoka_runner,
     heyoka_system,
     heyoka_trials,
     heyoka_truth,
@@ -29,7 +28,7 @@ from scipy.integrate import solve_ivp
 
 from pyfoodchain.dynamics.settings import Solver
 from pyfoodchain.dynamics.spectra import spectra
-from pyfoodchain.engines.interface import DEFAULT_MAX_STEPS, Arrays, densities
+from pyfoodchain.engines.interface import DEFAULT_MAX_STEPS, densities
 from pyfoodchain.model.core import system_of
 
 RUNS, EVERY, TARGET = 256, 8, 1e-8
@@ -38,31 +37,18 @@ RUNS, EVERY, TARGET = 256, 8, 1e-8
 def our_spectra(problem: Problem, truth: np.ndarray) -> Trials:
     system, rows = system_of(problem.model), problem.table()[::EVERY]
 
-    def with_tangents(rtol: float) -> Arrays:
-        """A sweep's own `final` would come from a run without them."""
+    def error_at(rtol: float) -> float:
+        """A sweep's own `final` would come from a run without tangents."""
         solver = Solver(rtol, "auto", "embedded", DEFAULT_MAX_STEPS)
         batch = solver.batch(system, rows, problem.model.start, problem.check, exponents=len(system.state))
-        return spectra(solver.engine(len(rows)), batch)
-
-    exact = with_tangents(1e-14)["stretch"][:, -1, 0]
-
-    def error_at(rtol: float) -> float:
-        found = with_tangents(rtol)
-        growth = float(np.median(np.abs(found["stretch"][:, -1, 0] - exact)))
-        return max(median_error(densities(system, found["final"]), truth), growth)
+        return median_error(densities(system, spectra(solver.engine(len(rows)), batch)["final"]), truth)
 
     return our_trials(problem, error_at, measures="lyapunov")
 
 
 def heyoka_variations(problem: Problem, truth: np.ndarray) -> Trials:
     system, n = heyoka.var_ode_sys(heyoka_system(problem.model), heyoka.var_args.vars), truth.shape[1]
-    exact = np.linalg.norm(heyoka_runner(system, problem, 1e-24, 4, compact_mode=True)(problem.check)[:, n:], axis=1)
-
-    def error_of(final: np.ndarray) -> float:
-        growth = float(np.median(np.abs(np.linalg.norm(final[:, n:], axis=1) / exact - 1)))
-        return max(median_error(final[::EVERY, :n], truth), growth)
-
-    return heyoka_trials(problem, error_of, system)
+    return heyoka_trials(problem, lambda final: median_error(final[::EVERY, :n], truth), system)
 
 
 def pynamicalsys_curve(problem: Problem, truth: np.ndarray) -> Curve:

@@ -1,8 +1,7 @@
 """Full Lyapunov spectra on one core at equal error: the embedded engine, heyoka and pynamicalsys.
 
-heyoka only integrates the same variational equations, with no QR; the other two do the whole job. The error is taken at
-t = 500 in the run that carries the tangents. It is the larger of the state's, as in speed.py, and that of the growth of
-a perturbation, against the same solver at a far tighter tolerance. For pynamicalsys it is the state's alone.
+heyoka only integrates the same variational equations, with no QR; the other two do the whole job. The error is that of
+the state at t = 500, as in speed.py, in the run that carries the tangents.
 """
 
 import heyoka

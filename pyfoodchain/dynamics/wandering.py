@@ -7,7 +7,7 @@ import numpy as np
 from pyfoodchain.dynamics.growth import Flags
 from pyfoodchain.dynamics.outcome_results import Reason
 from pyfoodchain.dynamics.spectra import estimate_exponents
-from pyfoodchain.dynamics.watching import LONGEST_LAG, Lab, Table, clock, scales, whole_periods
+from pyfoodchain.dynamics.watching import Lab, Table, clock, scales, whole_periods
 from pyfoodchain.engines.interface import STRETCH_BLOCKS, Arrays, Floats, densities
 
 _FEWEST_PEAKS = 100
@@ -68,7 +68,10 @@ def _confirm(lab: Lab, runs: Table, heights: Floats) -> None:
     driven = (runs.forced & runs.living).any(axis=1)
     # Forcing at two unrelated frequencies supplies both angles of a torus, so every exponent may be negative.
     slaved = driven & np.isnan(runs.forcing) & (growth < 0)
-    torus = ((np.abs(growth) < 4) | slaved) & _fills_a_torus(lab, runs, heights) & ~_keeps_doubling(heights)
+    torus = ((np.abs(growth) < 4) | slaved) & _fills_a_torus(lab, runs, heights)
+    filling = np.flatnonzero(torus & ~_beat_apart(runs))
+    if len(filling):
+        torus[filling] = ~_may_be_a_long_cycle(lab, runs[filling])
     # The direction of an unforced flow has a zero exponent of its own, so a torus needs a second.
     unforced = np.flatnonzero(torus & ~driven)
     if len(unforced):
@@ -104,15 +107,21 @@ def _fills_a_torus(lab: Lab, runs: Table, heights: Floats) -> Flags:
     return (runs.turns >= _FEWEST_TORUS_PEAKS) & (((filled & lasting).any(axis=1) & in_place) | _beat_apart(runs))
 
 
-def _keeps_doubling(heights: Floats) -> Flags:
-    """Where period doublings pile up, exponents are near zero too. But there peaks repeat better each time the lag is
-    doubled, while on a torus, doubling a lag that is good doubles its error.
+def _may_be_a_long_cycle(lab: Lab, runs: Table) -> Flags:
+    """Cycles that are too long to be closed have exponents near zero too, and so has the end of a doubling cascade.
+
+    There peaks repeat, or do better at each doubling of the lag. On a torus, twice a good lag has twice the error.
     """
-    lags = range(1, LONGEST_LAG + 1)
-    misses = np.array([np.abs(heights[:, :, lag:] - heights[:, :, :-lag]).mean(axis=2) for lag in lags])
-    lag = np.arange(2, LONGEST_LAG // 4 + 1)
-    once, twice, fourfold = (misses[k * lag - 1] for k in (1, 2, 4))
-    return ((once > 1.8 * twice) & (twice > 1.8 * fourfold) & (fourfold > 1e-7)).any(axis=(0, 2))
+    begin = clock(runs)
+    job = {"measures": frozenset({"peaks"}), "max_peaks": _FEWEST_TORUS_PEAKS}
+    peaks = lab.run(lab.batch(runs.parameters, runs.state, begin + runs.span, begin, begin, **job))["peaks"]
+    heights = np.where(runs.living[:, :, None], lab.levels(peaks, 1), np.nan)
+    lags = np.arange(1, _FEWEST_TORUS_PEAKS // 2 + 1)
+    misses = np.array([np.fmax.reduce(np.abs(heights[:, :, lag:] - heights[:, :, :-lag]), axis=2) for lag in lags])
+    best = np.fmin.reduce(misses, axis=0)
+    repeats = ~(best > 1e-5 * runs.spread + 100 * lab.solver.rtol).any(axis=1)
+    once, twice, fourfold = (misses[k * lags[1 : len(lags) // 4] - 1] for k in (1, 2, 4))
+    return repeats | ((once > 1.8 * twice) & (twice > 1.8 * fourfold) & (fourfold > 1e-7)).any(axis=(0, 2))
 
 
 def _beat_apart(runs: Table) -> Flags:

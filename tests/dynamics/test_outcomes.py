@@ -149,6 +149,13 @@ def test_the_end_of_a_doubling_cascade_is_no_torus():
     assert "torus" not in kinds
 
 
+def test_a_cycle_too_long_to_close_is_no_torus():
+    model = fc.catalog.alternative_food().with_parameters(w2=0.4563025210084034, w8=0.15294117647058825)
+    late = fc.sweep(model, {"w1": [0.2]}, t=2e5, measures="peaks", max_peaks=528).peaks.sel(species="z").values[0]
+    assert late[:264] == pytest.approx(late[264:], abs=1e-6)
+    assert fc.outcome(model).kind == "undecided"
+
+
 def test_conservative_cycles_are_neutral():
     found = end_of({"H": "H*(2 - L/1e4)", "L": "L*(H/1e5 - 1/2)"}, [50_010, 20_000])
     assert (found.kind, found.neutral) == ("cycle", True)

@@ -42,7 +42,7 @@ function set_tangent_matrix!(run::Run, u, t)
         is_density = run.equations.is_population[i] && !run.relative[i]
         for j in 1:run.n
             entry = run.slopes[i, j] * (run.relative[j] ? run.x[j] : 1.0) * (run.units[j] / run.units[i])
-            # A steep switch is flat where its exponential overflows, but the chain rule gives NaN.
+            # The chain rule can give 0·Inf at a point where the field is finite.
             entry = isnan(entry) && isfinite(run.rates[i]) ? 0.0 : entry
             run.tangent_matrix[i, j] = is_density ? run.x[i] * entry : entry
         end

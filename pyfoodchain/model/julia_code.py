@@ -20,6 +20,7 @@ real_sin(x) = isfinite(x) ? sin(x) : oftype(x, NaN)
 real_cos(x) = isfinite(x) ? cos(x) : oftype(x, NaN)
 real_power(x, y) = x < 0 && !isinteger(y) ? oftype(x, NaN) : x^y
 unit_step(x) = (1 + sign(x)) / 2
+zero_if_nan(x) = isnan(x) ? oftype(x, 0) : x
 """
 
 _FUNCTIONS = {
@@ -34,6 +35,7 @@ _FUNCTIONS = {
     "sign": "sign",
     "Min": "min",
     "Max": "max",
+    "zero_if_nan": "zero_if_nan",
 }
 _EXACT_IN_A_DOUBLE = 2**53
 
@@ -121,8 +123,17 @@ def real_jacobian(expressions: Sequence[sp.Expr], variables: Sequence[sp.Symbol]
     return sp.ImmutableMatrix([[derivative(entry, x) for x in variables] for entry in expressions])
 
 
+def julia_jacobian(expressions: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -> sp.ImmutableMatrix:
+    """A steep switch such as 1/(1 + exp(u)) is flat where exp overflows, but its term of a derivative is Inf/Inf."""
+
+    def is_switch(e: sp.Expr) -> bool:
+        return e.is_Mul and any(f.is_Pow and f.exp.is_negative and f.base.has(sp.exp) for f in e.args)
+
+    return real_jacobian(expressions, variables).applyfunc(lambda e: e.replace(is_switch, sp.Function("zero_if_nan")))
+
+
 def julia_source(system: System) -> str:
     """Self-contained Julia that defines ``field!(du, u, p, t)`` and ``jacobian!(J, u, p, t)``."""
     field = julia_function("field!", system, system.field)
-    jacobian = julia_function("jacobian!", system, real_jacobian(system.field, system.state))
+    jacobian = julia_function("jacobian!", system, julia_jacobian(system.field, system.state))
     return "\n".join([PRELUDE, field, jacobian])

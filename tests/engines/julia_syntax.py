@@ -19,7 +19,7 @@ _OPERATORS = {
     "&&": lambda a, b: a and b,
 }
 _BASE = {
-    **{name: getattr(np, name) for name in "exp expm1 log log1p sqrt sin cos tanh sign abs isfinite".split()},  # noqa: SIM905
+    **{name: getattr(np, name) for name in "exp expm1 log log1p sqrt sin cos tanh sign abs isfinite isnan".split()},  # noqa: SIM905
     "min": min,
     "max": max,
     "isinteger": lambda x: float(x).is_integer(),

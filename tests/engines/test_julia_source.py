@@ -112,6 +112,12 @@ def test_rates_of_rare_populations_keep_their_digits():
     assert definitions(model_source(system))["rates!"]([1e-150], [], 0) == {(1,): pytest.approx(11)}
 
 
+def test_a_steep_switch_leaves_the_rest_of_a_slope_alone():
+    source = model_source(system_of(fc.Model({"x": "1 - x + 1/(1 + exp(2000*x))"})))
+    with np.errstate(all="ignore"):
+        assert definitions(source)["slopes!"]([1.0], [], 0.0) == {(1, 1): -1}
+
+
 def test_a_trial_step_outside_the_domain_gives_nan():
     system = system_of(fc.Model({"x": "sqrt(x)", "y": "log(x)", "z": "x^a"}, {"a": 1}))
     with np.errstate(all="raise"):  # as Julia would throw

@@ -8,7 +8,7 @@ import sympy as sp
 
 from pyfoodchain.engines.forcing import fastest_forcing
 from pyfoodchain.model.growth_form import vanishing_order
-from pyfoodchain.model.julia_code import PRELUDE, julia_function, real_jacobian
+from pyfoodchain.model.julia_code import PRELUDE, julia_function, julia_jacobian
 from pyfoodchain.model.system import TIME, System
 
 
@@ -30,8 +30,8 @@ def model_source(system: System) -> str:
     functions = {
         "field!": system.field,
         "rates!": rates,
-        "slopes!": real_jacobian(rates, system.state),
-        "drift!": list(real_jacobian(rates, [TIME])),
+        "slopes!": julia_jacobian(rates, system.state),
+        "drift!": list(julia_jacobian(rates, [TIME])),
         "frequency!": [fastest_forcing(system)],
         "denominators!": system.denominators,
         "boundaries!": boundaries,

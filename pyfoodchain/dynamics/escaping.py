@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from pyfoodchain.dynamics.growth import Flags
 from pyfoodchain.dynamics.outcome_results import Reason
 from pyfoodchain.dynamics.watching import Lab, Table, clock
-from pyfoodchain.engines.interface import REBOUND, Status, densities
+from pyfoodchain.engines.interface import REBOUND, Floats, Status, densities
 
 _DEEP = 100.0  # in the logarithm; from here on, only the passages near saddles set the depth of the next trough
 _LAST_LOOKS = 1 - np.append(0.5 ** np.arange(12), 1e-6)
+_IMMENSE = 1e9  # first windows
+_MOST_FRESH_CLOCKS = 20
 
 
 def settle_failures(lab: Lab, runs: Table) -> None:
@@ -16,14 +19,11 @@ def settle_failures(lab: Lab, runs: Table) -> None:
     if not len(runs):
         return
     begin = clock(runs) - np.where(np.isnan(runs.forcing), runs.elapsed, 0.0)
-    times = begin[:, None] + runs.elapsed[:, None] * _LAST_LOOKS
-    job = {"measures": frozenset({"trajectory"}), "times": times}
-    path = lab.run(lab.batch(runs.parameters, runs.start, begin + runs.span, begin, begin, **job))["trajectory"]
-    path[:, 0] = runs.start
-    state = path[np.arange(len(runs)), np.isfinite(path).all(axis=2).sum(axis=1).clip(min=1) - 1]
+    state = _state_before_failure(lab, runs, runs.start, begin, runs.elapsed)
     blown, singular = runs.status == Status.BLOW_UP, runs.status == Status.SINGULAR_OR_UNDEFINED_FIELD
-    # After an immense time an ordinary change is too quick for the clock's last digit, and looks like a blow-up.
-    blown &= (runs.time < 1e9 * runs.first_span) | (lab.levels(state) > runs.largest + 1).any(axis=1)
+    late = np.flatnonzero(blown & (runs.time > _IMMENSE * runs.first_span))
+    if len(late):
+        blown[late] = _blows_up_afresh(lab, runs[late], state[late])
     crushed = blown[:, None] & (lab.levels(state) < runs.largest - 14)
     lab.settle(
         runs,
@@ -33,6 +33,31 @@ def settle_failures(lab: Lab, runs: Table) -> None:
         survivors=(state != 0) & ~crushed,
         state=densities(lab.system, state),
     )
+
+
+def _state_before_failure(lab: Lab, runs: Table, start: Floats, begin: Floats, elapsed: Floats) -> Floats:
+    job = {"measures": frozenset({"trajectory"}), "times": begin[:, None] + elapsed[:, None] * _LAST_LOOKS}
+    path = lab.run(lab.batch(runs.parameters, start, begin + runs.span, begin, begin, **job))["trajectory"]
+    path[:, 0] = start
+    return path[np.arange(len(runs)), np.isfinite(path).all(axis=2).sum(axis=1).clip(min=1) - 1]
+
+
+def _blows_up_afresh(lab: Lab, runs: Table, state: Floats) -> Flags:
+    """After an immense time an ordinary change is too quick for the clock's last digit, and looks like a blow-up.
+
+    So the run goes on from just short of there with the clock at zero, until it succeeds or fails early.
+    """
+    blown, rows = np.zeros(len(runs), dtype=bool), np.arange(len(runs))
+    for _ in range(_MOST_FRESH_CLOCKS):
+        seen = lab.run(lab.batch(runs.parameters[rows], state, runs.span[rows]))
+        again, early = seen["status"] == Status.BLOW_UP, seen["reached"] < _IMMENSE * runs.first_span[rows]
+        blown[rows] = again & early
+        late = again & ~early
+        if not late.any():
+            break
+        rows = rows[late]
+        state = _state_before_failure(lab, runs[rows], state[late], np.zeros(len(rows)), seen["reached"][late])
+    return blown
 
 
 def settle_growth(lab: Lab, runs: Table) -> None:

@@ -77,6 +77,12 @@ def test_at_a_zero_invasion_rate_the_next_order_decides(rare, gain, limit):
     assert found.state[1] == pytest.approx(rare if limit is None else limit, rel=1e-6, abs=0)
 
 
+@pytest.mark.parametrize("rare", [1e-15, 1e-16, 1e-30])
+def test_a_change_after_an_immense_time_is_no_blow_up(rare):
+    assert end_of({"x": "x*(1 - x - y)", "y": "y*(x - 1 + 2*y - 4*y^2)"}, [1, rare]).kind != "unbounded"
+    assert end_of({"x": "x*(1 - x)", "y": "y^2"}, [0.5, rare]).kind == "unbounded"
+
+
 def test_a_pool_with_any_inflow_survives():
     assert end_of({"x": "x*(1 - x)", "w": "1e-15 - w"}, [0.1, 1]).state[1] == pytest.approx(1e-15, rel=1e-6, abs=0)
 

@@ -6,7 +6,8 @@ A model is a module, written by `pyfoodchain/engines/julia/source.py`. The entry
 """
 module FoodChainRuns
 
-using LinearAlgebra: BLAS, dot, eigvals, ldiv!, lu, norm, qr
+using LinearAlgebra: BLAS, NoPivot, dot, eigvals, ldiv!, lu, norm, qr
+using LinearSolve: GenericLUFactorization
 using OrdinaryDiffEq: AutoFiniteDiff, DEVerbosity, Rodas5P, SciMLLogging, Vern7, init, step!
 using OrdinaryDiffEqExtrapolation: ExtrapolationMidpointHairerWanner
 using SciMLBase: FullSpecialize, ODEFunction, ODEProblem, ReturnCode, derivative_discontinuity!

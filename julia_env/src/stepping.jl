@@ -3,6 +3,8 @@ const RESTART = -1
 
 # Errors between steps do not add up, so they may be a few times the tolerance.
 const INTERPOLANT_SLACK = 4
+# The explicit method's defect overstates its error, and is checked only for an interpolant that has gone astray.
+const DEFECT_SLACK = 100
 
 const STEPS_BETWEEN_STIFFNESS_CHECKS = 50
 const STIFF_CHECKS_IN_A_ROW = 3
@@ -36,7 +38,9 @@ function start_solver(run::Run, stretch::Stretch)
     )
     problem = ODEProblem(f, copy(run.u), (run.t, run.finish))
     # With the derivatives given, `autodiff` only keeps dual numbers out of the set-up.
-    method = run.stiff ? Rodas5P(autodiff = AutoFiniteDiff()) : Vern7(lazy = Val{false}())
+    # Pivots chosen by size would depend on the units, and cost a tiny variable its digits.
+    linsolve = GenericLUFactorization(NoPivot())
+    method = run.stiff ? Rodas5P(; autodiff = AutoFiniteDiff(), linsolve) : Vern7(lazy = Val{false}())
     return init(
         problem, method;
         dt = min(max(run.step, TINY_STEP * abs(run.t)), room(run, stretch)), dtmax = run.longest_step,
@@ -82,6 +86,11 @@ function advance!(integrator, run::Run, record::Record, stretch::Stretch, may_sw
         if run.stiff && !interpolant_holds!(integrator, run)
             return RESTART
         end
+        if !run.stiff && has_strayed(integrator, run)
+            run.step = (integrator.t - run.t) / 4
+            run.stiff = may_switch && looks_stiff(run, stretch)
+            return RESTART
+        end
         before = run.t
         run.t = integrator.t
         run.step = run.t - before
@@ -122,17 +131,14 @@ Rodas5P's own estimate cannot tell: it puts a fast variable right at the end of 
 function interpolant_holds!(integrator, run::Run)
     n, h = run.n, integrator.t - run.t
     h < 100 * TINY_STEP * abs(run.t) && return true
-    middle = run.t + h / 2
-    u, slope, W = copy(run.u), copy(run.u), zeros(n, n)
-    integrator(u, middle)
-    integrator(slope, middle, Val{1})
+    u, errors = middle_and_defect(integrator, run)
     # The defect becomes an error in the time of half a step, or of the variable's own decay if that is shorter.
-    errors = (derivative(u, run, middle) - slope)[1:n]
-    state_jacobian!(W, u, run, middle)
+    W = zeros(n, n)
+    state_jacobian!(W, u, run, run.t + h / 2)
     for i in 1:n
         W[i, i] -= 2 / h
     end
-    ldiv!(lu(W; check = false), errors)
+    ldiv!(lu(W, NoPivot(); check = false), errors)
     excess = 1.0e-10
     for i in 1:n
         # No shorter step would reduce the rounding error in the slope.
@@ -146,6 +152,26 @@ function interpolant_holds!(integrator, run::Run)
     end
     set_proposed_dt!(integrator, min(get_proposed_dt(integrator), fitting))
     return true
+end
+
+"""
+Whether the explicit step just taken is wrong between its ends. Near rest, a step far beyond the limit of stability can
+pass the error test, while the interpolant's own stages magnify rounding errors without bound.
+"""
+function has_strayed(integrator, run::Run)
+    h = integrator.t - run.t
+    h < 100 * TINY_STEP * abs(run.t) && return false
+    _, defect = middle_and_defect(integrator, run)
+    return !all(i -> abs(defect[i]) * h / 2 <= DEFECT_SLACK * tolerance(run, i, integrator.u[i]), 1:run.n)
+end
+
+"The interpolant halfway through the step just taken, and by how much its slope misses the field there."
+function middle_and_defect(integrator, run::Run)
+    middle = (run.t + integrator.t) / 2
+    u, slope = copy(run.u), copy(run.u)
+    integrator(u, middle)
+    integrator(slope, middle, Val{1})
+    return u, (derivative(u, run, middle) - slope)[1:run.n]
 end
 
 "Give up purely relative error control for pools. Returns whether any had it."

@@ -65,6 +65,22 @@ def fast_variables_are_right_between_steps(engine: Engine) -> None:
 
 
 @check
+def long_steps_at_rest_are_right_between_their_ends(engine: Engine) -> None:
+    """x stays at 1 - y, and y grows at the rate y, so that 1/y = 1e12 - t."""
+    equations = {"x": "x*(1 - x - y)", "y": "y*(x - 1 + 2*y - 4*y^2)"}
+    for end in (1e8, 5e8, 4e9):
+        result = solved(engine, equations, [1 - 1e-12, 1e-12], end, "minimum", "maximum")
+        assert_allclose([result["minimum"], result["maximum"]], [[1, 1e-12], [1, 1 / (1e12 - end)]], rtol=1e-6)
+
+
+@check
+def a_tiny_fast_variable_does_not_hold_back_the_steps(engine: Engine) -> None:
+    """The nutrient of this chemostat falls to 3e-18, beside 1e15 cells, on its way to the equilibrium."""
+    chemostat = {"s": "3e-9 - s - 1e-6*s*n", "n": "n*(1e9*s - 1)"}
+    assert_allclose(solved(engine, chemostat, [1, 1], 60, max_steps=30_000)["final"], [1e-9, 2e6], rtol=1e-6)
+
+
+@check
 def stiffness_is_found_run_by_run(engine: Engine) -> None:
     """z = sin t + exp(-k t)."""
     model = Model({**OSCILLATOR, "z": "k*(x - z) + y"}, {"k": 1})

@@ -33,6 +33,17 @@ def exponents_at_equilibria_are_eigenvalues(engine: Engine) -> None:
 
 
 @check
+def an_absent_invader_has_its_exponent_and_stays_absent(engine: Engine) -> None:
+    """The eigenvalues are 1/2 and -1 at (1, 0), and 1 and -1/2 at the origin."""
+    equations = {"x": "x*(1 - x - y)", "y": "y*(x - 1/2)"}
+    for method in METHODS:
+        for start, expected in (([0.5, 0], [0.5, -1]), ([0, 0.5], [1, -0.5])):
+            assert_allclose(_exponents(engine, equations, start, 50, method=method), expected, rtol=1e-5)
+            final = solved(engine, equations, start, 100, "stretch", exponents=2, method=method)["final"]
+            assert_array_equal(final == 0, np.equal(start, 0))
+
+
+@check
 def tangents_take_any_units_and_pass_kinks_and_switches(engine: Engine) -> None:
     """The chemostat has the eigenvalues -1 and -2. The other matrices are triangular."""
     chemostat = {"s": "3e-9 - s - 1e-6*s*n", "n": "n*(1e9*s - 1)"}

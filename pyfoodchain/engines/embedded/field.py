@@ -117,7 +117,13 @@ class Field:
         return matrix
 
     def jacobian(self, tracer: Tracer) -> Matrix:
-        return self._linearize(tracer, self.group.logged)
+        group = self.group
+        matrix = self._linearize(tracer, group.logged)
+        # Tangents give an absent population a trace of density, through which the other variables would revive it.
+        for i in group.populations if group.design.exponents else ():
+            absent = group.state[i].equals(0.0)
+            matrix[i] = {j: absent.where(0.0, entry) for j, entry in matrix[i].items()}
+        return matrix
 
     def time_derivative(self, tracer: Tracer) -> list[Number]:
         derivatives = [tracer.gradient(rate).get(TIME, 0.0) for rate in self._rates]

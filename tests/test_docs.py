@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -21,7 +22,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
     for example in EXAMPLE.finditer(text_of(page)):
         lines_before = text_of(page).count("\n", 0, example.start(1))
         exec(compile("\n" * lines_before + example[1], str(page), "exec"), namespace)
-    assert "fc" in namespace
+        plt.close("all")
+    assert {"fc", "papers"} & set(namespace), "the examples never import the package"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -90,7 +90,7 @@ def equilibrium_sets(
         if len(item.present) < field.size
         for sample in (item.continuum.samples if item.continuum and item.dimension else [item])
     ]
-    rare = rates_when_rare(field)
+    rare, single = rates_when_rare(field), [(k,) for k in field.others if not any(k in group for group in groups)]
     enclosure = Enclosure([rare.get(k, sp.S.Zero) for k in range(field.size)], field.state)
     ends = np.array([enclosed(item) for item in items]).reshape(-1, 2, field.size)
     ranges, sets = enclosure(ends[:, 0], ends[:, 1]), []
@@ -103,7 +103,7 @@ def equilibrium_sets(
                 exact = substituted(rare[k], dict(zip(field.state, item.exact_state, strict=True)))
                 low[k], high[k] = constant(exact) if exact.is_Rational else (low[k], high[k])
         rates = np.array([item.invasion_rates.get(name, 0) for name in item.species], dtype=float)
-        for group in map(list, groups):
+        for group in map(list, [*groups, *single]):
             if absent[group].all():
                 low[group], high[group] = growth_range(field, group, *enclosed(item))
                 rates[group] = rates[group].max()

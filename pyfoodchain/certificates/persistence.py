@@ -127,11 +127,15 @@ class Inquiry:
             return None
         # A proof that is slow to come seldom comes, and runs need the rest of the time.
         survey.budget = Budget(self.budget.left / 3)
+        pools = survey.weighable_pools()
         for degree in DEGREES if survey.open_faces else DEGREES[:1]:
             survey.sharpen(degree, self.sets)
             ranges = survey.ranges()
             if weights := positive_weights(np.array([low for _, low, _ in ranges])):
                 return self._by_weights(survey.names, weights, proved=True)
+            if pools and (weights := positive_weights(np.array([row[1] for row in survey.ranges(pools)]))):
+                names = [x for x in field.model.species if x in survey.names + field.names(pools)]
+                return self._by_weights(names, weights, proved=True)
             if not self.groups and proves_permanence(survey.names, ranges):
                 reason = "Every community on the boundary can be invaded, and the invasion graph has no cycle."
                 return self._result(True, True, reason)
@@ -240,6 +244,8 @@ class Inquiry:
         if not self.box:
             return "There is no proof, as solutions are not shown to be bounded, although every run was."
         if self.survey and not self.survey.open_faces:
+            if pools := [name for name in self.members if name not in self.survey.names]:
+                return f"There is no proof, as {listed(pools)} can be absent without having the form x' = x·f."
             return "There is no proof, as some invasion rates are zero or differ in sign within a face."
         if self.survey:
             faces = [community_text(face) for face in self.survey.open_faces]

@@ -14,7 +14,7 @@ from pyfoodchain.algebra.intervals import Enclosure, Floats, add, multiply, reci
 Group = tuple[int, ...]
 
 
-def _is_fed(field: Field, box: Box, k: int, sources: Iterable[int]) -> bool:
+def is_fed(field: Field, box: Box, k: int, sources: Iterable[int]) -> bool:
     """Whether a floor under each of the sources is proved to put one under variable k."""
     shares = sp.Mul(*(field.state[j] / box[field.state[j]][1] for j in sources))
     least = decimal(1e-30 * field.pace * field.scales[k], 1) * shares**2
@@ -34,7 +34,7 @@ def unfed(field: Field, box: Box, granted: Sequence[int] = ()) -> list[int]:
     waiting = [k for k in field.others if k not in granted]
     for _ in field.others:
         for k in list(waiting):
-            if _is_fed(field, box, k, set(range(field.size)) - set(waiting)):
+            if is_fed(field, box, k, set(range(field.size)) - set(waiting)):
                 waiting.remove(k)
     return waiting
 
@@ -44,7 +44,7 @@ def stage_groups(field: Field, box: Box, suspects: Sequence[int]) -> list[Group]
     if len(suspects) < 2:
         return []
     rest = set(range(field.size)) - set(suspects)
-    feeds = np.array([[j != k and _is_fed(field, box, k, {j, *rest}) for k in suspects] for j in suspects])
+    feeds = np.array([[j != k and is_fed(field, box, k, {j, *rest}) for k in suspects] for j in suspects])
     labels, groups = connected_components(feeds, connection="strong")[1], []
     for label in np.unique(labels):
         group = tuple(suspects[k] for k in np.flatnonzero(labels == label).tolist())

@@ -17,7 +17,7 @@ from pyfoodchain.certificates.averages import FaceAverages
 from pyfoodchain.certificates.boundary import BoundarySet, Face
 from pyfoodchain.certificates.dulac import dulac_function
 from pyfoodchain.certificates.smoothness import rates_when_rare
-from pyfoodchain.certificates.stages import Group
+from pyfoodchain.certificates.stages import Group, is_fed
 
 
 def _joined(units: Iterable[Group]) -> tuple[int, ...]:
@@ -126,15 +126,45 @@ class Survey:
                     bounds[name] = bound
             self.faces[present] = replace(face, averages=tuple(bounds.values()))
 
-    def ranges(self) -> list[tuple[tuple[str, ...], Floats, Floats]]:
-        """Communities, with limits on the populations' rates. Every boundary measure lies in the hull of these."""
-        names, columns, rows = self.names, list(self._columns), []
+    def weighable_pools(self) -> list[int]:
+        """The replenished variables that vanish somewhere, and for which it is known all that recurs without them.
+
+        Inflow only adds to the slope of such a variable at zero, so that slope serves as its invasion rate.
+        """
+        pools = [k for k in self.field.others if k not in self._columns]
+        return [
+            k for k in pools if self._has_known_rates(k) and all(self._settled_without(k, f) for f in self.open_faces)
+        ]
+
+    def _has_known_rates(self, k: int) -> bool:
+        lacking = [entry for sets in self._on.values() for entry in sets if entry.state[k] == 0]
+        smooth = not self.field.changes[k].has(sp.Min, sp.Max, sp.Abs)
+        return bool(lacking) and smooth and all(entry.low and math.isfinite(entry.low[k]) for entry in lacking)
+
+    def _settled_without(self, k: int, present: tuple[str, ...]) -> bool:
+        """Either the face's species feed it, or without it the face is a line, on which only equilibria recur."""
+        field, sets = self.field, self._on.get(present, [])
+        sources = [j for j in self._columns if field.state[j].name in present]
+        known = present not in self._incomplete and all(entry.kind == "equilibrium" for entry in sets)
+        dimension = field.size - len(self._columns) + len(sources)
+        return (known and dimension <= 2) or is_fed(field, self.box, k, sources)
+
+    def ranges(self, pools: Sequence[int] = ()) -> list[tuple[tuple[str, ...], Floats, Floats]]:
+        """Communities, with limits on the rates of the populations and `pools`, in the model's order.
+
+        Every boundary measure lies in the hull of these.
+        """
+        columns, rows = sorted([*self._columns, *pools]), []
+        names = self.field.names(columns)
         for present, face in self.faces.items():
+            points = [entry for entry in self._on.get(present, []) if entry.kind == "equilibrium"]
             if face.method == "averages":
-                least = {bound.species: constant(bound.least)[0] for bound in face.averages}
-                low = np.array([0 if name in present else least.get(name, -np.inf) for name in names])
-                rows.append((present, low, np.array([0 if name in present else np.inf for name in names])))
-            else:
-                points = [entry for entry in self._on.get(present, []) if entry.kind == "equilibrium"]
-                rows += [(present, np.array(entry.low)[columns], np.array(entry.high)[columns]) for entry in points]
+                least, there = (
+                    {b.species: constant(b.least)[0] for b in face.averages},
+                    present + self.field.names(pools),
+                )
+                low = np.array([0 if name in there else least.get(name, -np.inf) for name in names])
+                rows.append((present, low, np.array([0 if name in there else np.inf for name in names])))
+                points = [entry for entry in points if any(entry.state[k] == 0 for k in pools)]
+            rows += [(present, np.array(entry.low)[columns], np.array(entry.high)[columns]) for entry in points]
         return rows

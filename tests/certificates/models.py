@@ -15,6 +15,9 @@ TEXTS = {
     "staged_predator": "x' = x (1 - x) - x A/(1 + x)\nJ' = c x A/(1 + x) - 0.7 J\nA' = 0.5 J - 0.3 A\nc = 2",
     "seir": "S' = 0.02 - 0.02 S - b S I\nE' = b S I - 0.22 E\nI' = 0.2 E - 0.12 I\nR' = 0.1 I - 0.02 R\nb = 0.9",
     "sick_predator": "x' = x (1 - x) - x (S + I/2)\nS' = S (x - 0.2) - 2 S I + 0.1 I\nI' = 2 S I - 0.5 I",
+    "recovering_prey": "S' = 1.8 S (1 - (S + I)/1200) - b S I + 0.5 I - 0.2 S P/(1 + 0.0004 S + 0.004 I)\n"
+    "I' = b S I - 2 I - 2 I P/(1 + 0.0004 S + 0.004 I)\n"
+    "P' = 0.004 (0.2 S + 2 I) P/(1 + 0.0004 S + 0.004 I) - 0.6 P\nb = 0.01",
     "patches": "x' = x (1 - x) + 0.1 (u - x) - x y\nu' = u (0.5 - u) + 0.1 (x - u)\ny' = y (x - 0.3)",
     "two_nutrients": "R' = 3 - R - x min(R/(1 + R), Q/(2 + Q))\nQ' = 3 - Q - x min(R/(1 + R), Q/(2 + Q))\n"
     "x' = x (min(R/(1 + R), Q/(2 + Q)) - 0.25)",

@@ -105,7 +105,7 @@ def test_lotka_volterra_against_linear_algebra(seed):
         ("stages", True, True),
         ("patches", True, True),
         ("two_nutrients", True, True),
-        ("sick_predator", True, False),
+        ("sick_predator", True, True),
         ("leslie_gower", True, False),
         ("herd", False, False),
     ],
@@ -192,3 +192,17 @@ def test_the_result_pickles_and_prints():
     result = fc.permanence(fc.catalog.competing_prey())
     assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
     assert "Dulac" in repr(result) and "<th" in result._repr_html_()
+
+
+def test_prey_that_recover_are_proved_permanent_exactly_when_the_disease_can_invade():
+    # Without disease, S = 0.6/(0.2 (0.004 - 0.6 * 0.002)), and the infected are eaten ten times as fast as S.
+    prey = 7500 / 7
+    threshold = (2 + 10 * 1.8 * (1 - prey / 1200)) / prey
+    below, above = (fc.permanence(example("recovering_prey").with_parameters(b=threshold * r)) for r in (0.99, 1.01))
+    assert (below.holds, below.proved, above.holds, above.proved) == (False, True, True, True)
+    assert set(above.weights) == {"S", "I", "P"}
+
+
+def test_a_host_with_an_allee_effect_is_not_saved_by_recovery():
+    model = fc.Model.parse("S' = S (S - 0.2) (1 - S) - S I + 0.1 I\nI' = S I - 0.8 I")
+    assert fc.permanence(model).holds is False

@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
         time_limit=TIME_LIMIT if arguments.time_limit is None else arguments.time_limit,
         threads=arguments.threads,
         seed=arguments.seed,
-        progress=not arguments.quiet,
+        progress=False if arguments.quiet else None,
     )
     if result.unfinished:
         warnings.warn(f"The report lacks {'; '.join(result.unfinished)}.", stacklevel=1)

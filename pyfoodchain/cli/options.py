@@ -2,6 +2,8 @@
 
 import argparse
 import os
+import warnings
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ from pyfoodchain.dynamics.settings import METHODS
 from pyfoodchain.engines.interface import DEFAULT_MAX_STEPS, DEFAULT_RTOL
 from pyfoodchain.engines.selection import BACKENDS
 from pyfoodchain.errors import ModelError, did_you_mean
-from pyfoodchain.model.core import Model
+from pyfoodchain.model.core import Model, system_of
 from pyfoodchain.model.files import load
 from pyfoodchain.model.tables import read_table
 
@@ -62,7 +64,20 @@ def read_model(arguments: argparse.Namespace) -> Model:
             raise ModelError(f"The model has no parameter set {name!r}.{did_you_mean(name, model.parameter_sets)}")
         model = model.with_parameters(**model.parameter_sets[name])
     model = model.with_parameters(**dict(split_assignment(text, "--set NAME=VALUE") for text in arguments.set))
-    return model if arguments.start is None else model.with_start(_read_start(model, arguments.start))
+    if arguments.start is not None:
+        model = model.with_start(_read_start(model, arguments.start))
+    _warn_of_negative_densities(model)
+    return model
+
+
+def _warn_of_negative_densities(model: Model) -> None:
+    """A negative population is refused. A stage or nutrient is known only by its signs, so it gets a warning."""
+    if model.start is not None and (
+        names := list(compress(model.species, system_of(model).is_density & (model.start < 0)))
+    ):
+        warnings.warn(
+            f"The start is negative for {', '.join(names)}, which the equations treat as a density.", stacklevel=1
+        )
 
 
 def _find_model(name: str) -> Model:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pyfoodchain.engines.interface import Arrays, Floats
-from pyfoodchain.model.core import Model
+from pyfoodchain.model.core import Model, system_of
 
 KINDS = ("undecided", "equilibrium", "cycle", "torus", "chaos", "heteroclinic", "unbounded")
 """In the order of their numbers in a Dataset."""
@@ -155,10 +155,13 @@ def regime_words(kind: str, survivors: Sequence[str]) -> str:
     return f"{'heteroclinic cycle' if kind == 'heteroclinic' else kind} of {', '.join(survivors)}"
 
 
-def outcome_fields(model: Model, found: Arrays, run: int) -> dict[str, Any]:
+def outcome_fields(model: Model, found: Arrays, run: int, start: Floats | None = None) -> dict[str, Any]:
     """The arguments of `Outcome` for one run of a classified batch."""
     reason = Reason(found["reason"][run])
     kind, words = _MEANINGS[reason]
+    absent = [] if start is None else system_of(model).absent_at(start)
+    if absent and kind not in ("undecided", "unbounded"):
+        words += f" That holds without {', '.join(absent)}, which the start lacks and which might invade."
     exponent = float(found["exponent"][run])
     return {
         "model": model,

@@ -46,8 +46,9 @@ def outcome(
         for a six-hundredth before it may be called chaotic.
     """
     system, solver = system_of(model), Solver(rtol, method, backend, max_steps)
-    found = classify(solver.engine(1), solver, system, parameter_array(model)[None], state_array(model, start)[None])
-    return Outcome(**outcome_fields(model, found, 0))
+    state = state_array(model, start)
+    found = classify(solver.engine(1), solver, system, parameter_array(model)[None], state[None])
+    return Outcome(**outcome_fields(model, found, 0, state))
 
 
 def classify(

@@ -10,6 +10,8 @@ from pyfoodchain.dynamics.spectra import estimate_exponents
 from pyfoodchain.dynamics.watching import Lab, Table, clock, scales, whole_periods
 from pyfoodchain.engines.interface import STRETCH_BLOCKS, Arrays, Floats, densities
 
+CHAOTIC_GROWTH = 12
+"""The logarithm of the factor by which nearby orbits must part. A transient can account for less."""
 _FEWEST_PEAKS = 100
 _FEWEST_TORUS_PEAKS = 1000
 _SAMPLES = 17
@@ -64,7 +66,7 @@ def _confirm(lab: Lab, runs: Table, heights: Floats) -> None:
 
     quarter = STRETCH_BLOCKS // 4
     to_the_end = stretch[:, -1] - stretch[:, -quarter] > growth / 16
-    chaos = (growth > 12) & (exponent > 4 * error) & to_the_end
+    chaos = (growth > CHAOTIC_GROWTH) & (exponent > 4 * error) & to_the_end
     driven = (runs.forced & runs.living).any(axis=1)
     # Forcing at two unrelated frequencies supplies both angles of a torus, so every exponent may be negative.
     slaved = driven & np.isnan(runs.forcing) & (growth < 0)

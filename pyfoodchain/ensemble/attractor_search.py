@@ -93,7 +93,7 @@ def sort_runs(model: Model, solver: Solver, found: Arrays, threads: int | None) 
 
 def _attractor(model: Model, found: Arrays, starts: Floats, members: Any, samples: int) -> Attractor:
     own, count = rows_of(found, members), int(members[:samples].sum())
-    fields = outcome_fields(model, own, 0)
+    fields = outcome_fields(model, own, 0, np.abs(starts[members]).max(axis=0))
     family = is_family(own)
     if fields["kind"] == "chaos" and not family:
         fields |= {"minimum": own["minimum"].min(axis=0), "maximum": own["maximum"].max(axis=0)}

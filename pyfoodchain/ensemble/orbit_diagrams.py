@@ -12,11 +12,12 @@ from pyfoodchain.dynamics.outcomes import classify
 from pyfoodchain.dynamics.progress import progress_bar
 from pyfoodchain.dynamics.settings import Solver, Window, read_starts, read_window, thread_count, whole_number
 from pyfoodchain.dynamics.spectra import spectra
+from pyfoodchain.dynamics.wandering import CHAOTIC_GROWTH
 from pyfoodchain.dynamics.watching import whole_periods
 from pyfoodchain.engines.interface import DEFAULT_MAX_STEPS, DEFAULT_RTOL, Arrays, Engine, Floats, Status, densities
 from pyfoodchain.ensemble.grids import read_grid
 from pyfoodchain.ensemble.likeness import CYCLE, EQUILIBRIUM, UNBOUNDED
-from pyfoodchain.ensemble.start_boxes import revived
+from pyfoodchain.ensemble.start_boxes import allowed_by, revived
 from pyfoodchain.errors import ModelError
 from pyfoodchain.model.core import Model, parameter_array, parameter_index, system_of
 from pyfoodchain.model.system import System
@@ -135,7 +136,7 @@ class _Job:
         """Where each run begins, (values · directions, n), when each takes up from the one before."""
         system, growth = self.system, growth_of(self.system)
         begins = np.empty((len(parameters), len(orders), len(start)))
-        state, sizes, allowed = start, np.abs(start), (start != 0) | ~system.is_population
+        state, sizes, allowed = start, np.abs(start), allowed_by(system, start[None])
         periods = growth.forcing_period(np.tile(start, (len(parameters), 1)), parameters)
         shortest = 200 / growth.pace(start[None], parameters[orders[0][:1]])[0]
         span = self.window.end if self.window else 20 * shortest
@@ -153,11 +154,11 @@ class _Job:
                     span = np.clip(span * _SETTLING_STEPS / seen["steps"][0], shortest, min(2 * span, 1e4 * shortest))
         return begins.reshape(-1, len(start))
 
-    def record(self, parameters: Floats, starts: Floats) -> Arrays:
+    def record(self, parameters: Floats, starts: Floats, glance: int | None = _SETTLING_STEPS) -> Arrays:
         if self.window:
             return self._measure(parameters, starts, 0.0, self.window.transient, self.window.end)
         system, job = self.system, (self.engine, self.solver, self.system)
-        found = classify(*job, parameters, starts, self.threads, glance=_SETTLING_STEPS)
+        found = classify(*job, parameters, starts, self.threads, glance=glance)
         resting, closed = found["kind"] == EQUILIBRIUM, found["kind"] == CYCLE
         status = np.where(found["kind"] == UNBOUNDED, Status.BLOW_UP, found["status"]).astype(np.int8)
         result = {
@@ -179,6 +180,11 @@ class _Job:
             sizes = np.abs(densities(system, found["last_range"][rows])).max(axis=1)
             for key, values in self._measure(parameters[rows], points[rows], *times, sizes).items():
                 result[key][rows] = np.where(known[rows], result[key][rows], values) if "lyapunov" in key else values
+        # A run that is still leaving an unstable state has a small positive exponent, so it is given time to arrive.
+        weak = (result["lyapunov"] > 3 * result["lyapunov_error"]) & (result["lyapunov"] * span < CHAOTIC_GROWTH)
+        if glance and weak.any():
+            for key, values in self.record(parameters[weak], starts[weak], None).items():
+                result[key][weak] = values
         return result
 
     def _measure(

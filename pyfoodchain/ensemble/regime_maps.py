@@ -18,7 +18,7 @@ from pyfoodchain.ensemble.atlas import Atlas, Indices
 from pyfoodchain.ensemble.grids import read_grid
 from pyfoodchain.ensemble.likeness import regime_labels
 from pyfoodchain.ensemble.outcome_measure import VARIABLES, findings, with_findings
-from pyfoodchain.ensemble.start_boxes import edge_starts, guess_box, resting_starts, revived
+from pyfoodchain.ensemble.start_boxes import allowed_by, edge_starts, guess_box, resting_starts, revived
 from pyfoodchain.ensemble.sweeps import sweep
 from pyfoodchain.errors import FailedRunsWarning, ModelError
 from pyfoodchain.model.core import Model, parameter_array, parameter_index, system_of
@@ -99,7 +99,7 @@ def regimes(
             return findings(sweep(model, table, starts[0], None, 0, "outcome", threads, None, client, False, **options))
 
     if samples:
-        allowed = starts.any(axis=0) | ~system.is_population
+        allowed = allowed_by(system, starts)
         cells, rng = _lattice(shape), np.random.default_rng(seed)
         parameters = np.tile(parameter_array(model), (len(cells), 1))
         for name, values in columns(cells).items():

@@ -51,7 +51,7 @@ def guess_box(system: System, solver: Solver, parameters: Floats, start: Floats 
     ends = np.nan_to_num(np.where(telling[:, None, None], ends, 0.0)).reshape(len(parameters), -1, size)
     reach = np.maximum(np.abs(ends).max(axis=1), np.abs(given))
     reach = _MARGIN * np.where(reach > 0, reach, np.where(reach.any(axis=1), reach.max(axis=1), 1.0)[:, None])
-    signed = ~system.is_population & ((ends < 0).any(axis=1) | (given < 0))
+    signed = ~system.is_population & ((ends < 0).any(axis=1) | ((given < 0) & ~system.is_density))
     if not system.is_population.any():
         signed |= signed.any(axis=1, keepdims=True)  # as in Lorenz's equations, nothing here is a density
     return np.stack([np.where(signed, -reach, 0.0), reach], axis=1)
@@ -82,6 +82,12 @@ def edge_starts(box: Floats, count: int, rng: np.random.Generator) -> Floats:
     shape = (len(box), count, box.shape[2])
     shrink = np.where(rng.random(shape) < 0.5, 10 ** (-4 * rng.random(shape)), 1.0)
     return (uniform_starts(box, count, rng) * shrink).clip(box[:, :1], box[:, 1:])
+
+
+def allowed_by(system: System, starts: Floats) -> Flags:
+    """The variables that a search from these starts may bring in: all but the densities that none of them can have."""
+    absent = system.absent_at(np.abs(starts).max(axis=0))
+    return ~(system.is_density & np.array([x.name in absent for x in system.state]))
 
 
 def revived(system: System, states: Floats, sizes: Floats, allowed: Flags) -> Floats:

@@ -31,7 +31,7 @@ class Parser:
     def __init__(self, tokens: Sequence[Token], scope: Mapping[str, Any], builder: Builder, depth: int = 0) -> None:
         last = tokens[-1]
         self.ahead = [Token("end", "", last.end, last.end, last.source), *reversed(tokens)]
-        self.behind = tokens[0]
+        self.tokens, self.behind = tokens, tokens[0]
         self.scope, self.builder, self.depth = scope, builder, depth
         self.model_scope = scope
         self.inside_bars = False
@@ -207,7 +207,13 @@ class Parser:
         if called and following.start == token.end and len(name) > 2 and not splittings(name, self.scope):
             hint = spelling_hint(name, [*self.scope, *FUNCTIONS])
             token.fail(f"{name!r} is not declared, and {unsupported_function(name)}{hint * ('mean' in hint)}")
-        token.fail(f"unknown name {name!r}.{spelling_hint(name, self.scope)}")
+        units = " Units belong in a comment, after #." * self.may_be_a_unit(token)
+        token.fail(f"unknown name {name!r}.{units}{spelling_hint(name, self.scope)}")
+
+    def may_be_a_unit(self, token: Token) -> bool:
+        """Whether only a number precedes it, as in 0.6 yr⁻¹ or 2 × 10^3 /day."""
+        before = [other for other in self.tokens if other.start < token.start]
+        return bool(before) and before[0].kind == "number" and all(other.kind != "name" for other in before)
 
     def skip_time_argument(self, token: Token) -> None:
         """Papers write x(t) for x. That, and the delay x(t - τ), must not be read as products."""

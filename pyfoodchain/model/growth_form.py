@@ -43,16 +43,16 @@ def _symbolic_power_order(base_order: sp.Rational, exponent: sp.Expr) -> sp.Rati
     return base_order * (constant - 1 + _SLIGHT) if constant >= 1 else -abs(base_order)
 
 
-def _at_zero(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
+def at_zeros(expression: sp.Expr, *variables: sp.Symbol) -> sp.Expr:
     try:
-        return expression.xreplace({x: sp.S.Zero})
+        return expression.xreplace(dict.fromkeys(variables, sp.S.Zero))
     except (TypeError, ValueError):  # min and max refuse an infinite argument, as in min(1, y/x).
         return sp.nan
 
 
 def _vanishes_at_zero(expression: sp.Expr, x: sp.Symbol) -> bool:
     if isinstance(expression, sp.Min | sp.Max):
-        at_zero = [_at_zero(argument, x) for argument in expression.args]
+        at_zero = [at_zeros(argument, x) for argument in expression.args]
         sign = 1 if isinstance(expression, sp.Min) else -1
         return 0 in at_zero and all(_is_nonnegative(sign * value) for value in at_zero)
     if expression.is_Add:
@@ -60,7 +60,7 @@ def _vanishes_at_zero(expression: sp.Expr, x: sp.Symbol) -> bool:
         if len(lasting) < 2:
             return False
         expression = sp.Add(*lasting)
-    at_zero = _at_zero(expression, x)
+    at_zero = at_zeros(expression, x)
     if at_zero == 0:
         return True
     # One exact sample shows nearly every sum to be nonzero, without the cost of expanding it.
@@ -117,7 +117,7 @@ def has_only_inflow(rate_of_change: sp.Expr, x: sp.Symbol, state: tuple[sp.Symbo
 
     Factors free of the state, such as 1 - p or a seasonal term, are taken to be positive.
     """
-    at_zero = _at_zero(rate_of_change, x)
+    at_zero = at_zeros(rate_of_change, x)
     return not at_zero.has(sp.zoo, sp.nan) and all(
         all(_is_nonnegative(f) or not (f.is_number or f.has(*state)) for f in sp.Mul.make_args(term))
         for term in sp.Add.make_args(at_zero)

@@ -69,4 +69,18 @@ def links_of(model: Model) -> tuple[Link, ...]:
                 found.append(Link("feeding" if on_j < 0 else "benefit", names[j], names[i]))
             elif on_i < 0 and on_j <= 0:
                 found.append(Link("competition" if on_j else "harm", names[j], names[i]))
-    return tuple(found)
+    return tuple(_with_fed_stages(found, signs, names))
+
+
+def _with_fed_stages(links: list[Link], signs: NDArray[np.int_], names: tuple[str, ...]) -> list[Link]:
+    """Adults that turn their prey into young gain nothing at once, so by pairs they would only seem to harm it."""
+    kinds = {(link.source, link.target): link.kind for link in links}
+    for (hunter, prey), kind in list(kinds.items()):
+        if kind != "harm":
+            continue
+        j, i = names.index(hunter), names.index(prey)
+        for k in np.flatnonzero((signs[:, i] > 0) & (signs[i] == 0) & (signs[:, j] > 0) & (signs[j] > 0)):
+            kinds.pop((hunter, prey), None)
+            kinds.pop((prey, names[k]), None)
+            kinds[prey, hunter] = "feeding"
+    return [Link(kind, *pair) for pair, kind in kinds.items()]

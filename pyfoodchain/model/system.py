@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike, NDArray
 
-from pyfoodchain.model.growth_form import divided_by, has_only_inflow, vanishing_order
+from pyfoodchain.model.growth_form import at_zeros, divided_by, has_only_inflow, vanishing_order
 
 TIME = sp.Symbol("t", real=True)
 
@@ -75,6 +75,19 @@ class System:
             for x, change, rate in zip(self.state, self.field, self.rates, strict=True)
         ]
         return np.array(inflow)
+
+    @cached_property
+    def is_density(self) -> NDArray[np.bool_]:
+        """Populations, and the pools beside them. Without any population, as in Lorenz's equations, nothing is one."""
+        return self.is_population | (self.is_pool & self.is_population.any())
+
+    def absent_at(self, start: NDArray[np.float64]) -> list[str]:
+        """The variables that start at zero and stay there. A stage or nutrient that others feed does not."""
+        zeros = [x for x, value in zip(self.state, start, strict=True) if value == 0]
+        others = {x: f for x, f, rate in zip(self.state, self.field, self.rates, strict=True) if rate is None}
+        while fed := [x for x in zeros if x in others and at_zeros(others[x], *zeros) not in (0, sp.nan)]:
+            zeros = [x for x in zeros if x not in fed]
+        return [x.name for x in zeros]
 
     @cached_property
     def denominators(self) -> tuple[sp.Expr, ...]:

@@ -33,7 +33,7 @@ def test_a_users_file_gets_the_whole_study(tmp_path, monkeypatch, capsys):
         "to 3, x and y coexist in a cycle.",
     ):
         assert expected in text
-    assert "100%" in printed.err and "lacks" not in printed.err and "\x1b" not in printed.out
+    assert not printed.err and "\x1b" not in printed.out
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "could not be drawn" not in page and 'alt="Bifurcation diagram in K' in page and "a_&amp;%" in page
 

@@ -40,3 +40,9 @@ def test_an_error_is_one_line(words, cause, capsys):
     assert main(["simulate", *words]) != 0
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
+
+
+def test_a_negative_start_of_a_nutrient_is_run_with_a_warning(tmp_path, capsys):
+    (tmp_path / "vessel.txt").write_text("S' = 1 - S - S x\nx' = x (S - 0.5)\n")
+    assert main(["simulate", "vessel.txt", "--start=-1,1", "--t", "3"]) == 0
+    assert "warning: The start is negative for S" in capsys.readouterr().err

@@ -107,3 +107,8 @@ def test_a_basin_map_is_split_by_the_diagonal():
 def test_bad_input(call, cause):
     with pytest.raises(fc.ModelError, match=cause):
         call()
+
+
+def test_a_negative_start_of_a_nutrient_does_not_take_the_search_below_zero():
+    vessel = fc.Model.parse("S' = 1 - S - S x\nx' = x (S - 0.5)")
+    assert [low for low, _ in fc.attractors(vessel, [-1, 1], samples=8).box] == [0, 0]

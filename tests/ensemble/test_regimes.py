@@ -149,3 +149,11 @@ def test_the_command_line_asks_for_these_measures(tmp_path, monkeypatch, capsys)
 def test_bad_input(call, cause):
     with pytest.raises(fc.ModelError, match=cause):
         call()
+
+
+def test_a_run_that_slowly_leaves_a_focus_is_not_given_a_positive_exponent():
+    hopf = fc.Model({"u": "m*u - v - u*(u^2 + v^2)", "v": "u + m*v - v*(u^2 + v^2)"}, parameters={"m": 1})
+    values = np.geomspace(2e-4, 2e-2, 25)
+    found = fc.orbit_diagram(hopf, "m", values, [1e-4, 0])
+    assert not (found.lyapunov > 3 * found.lyapunov_error).any()
+    np.testing.assert_allclose(found.peaks.sel(species="u").max("peak"), np.sqrt(values), rtol=1e-3)

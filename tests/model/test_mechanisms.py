@@ -177,3 +177,8 @@ def test_chains_are_found_from_signs(name):
 def test_competition_is_found_from_signs(model):
     expected = {("competition", "x", "y"), ("competition", "y", "x"), ("feeding", "x", "z"), ("feeding", "y", "z")}
     assert set(links_of(model)) == expected
+
+
+def test_adults_that_turn_prey_into_young_are_its_predators():
+    model = fc.Model.parse("x' = x (1 - x) - x A\nJ' = 2 x A - 0.7 J\nA' = 0.5 J - 0.3 A")
+    assert set(links_of(model)) == {("feeding", "x", "A"), ("benefit", "A", "J"), ("benefit", "J", "A")}

@@ -109,6 +109,7 @@ def test_subscripts_and_greek():
         ("x' = a -\n - x", "both sides"),
         ("x' = e x", "unknown name 'e'"),
         ("x' = μ1 x; mu1 = 1", "Did you mean 'mu1'"),
+        ("x' = r x; r = 0.6 yr⁻¹", "Units belong in a comment"),
         ("x' = grwth x; growth = 1", "Did you mean 'growth'"),
         ("x' = arctan(x)", "function arctan is not supported"),
         ("x' = sin x", "with brackets"),

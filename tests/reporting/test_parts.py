@@ -54,3 +54,25 @@ def test_a_variable_that_is_no_population_does_not_die_and_an_absent_one_is_not_
     model = fc.Model({"toxin": "x - toxin", "x": "-x", "y": "y*(1 - y)"})
     words = plain(fate(model, ["equilibrium"], ["y"], absent=["x"]))
     assert words == "toxin falls to zero, while y persists at an equilibrium"
+
+
+STAGED = "x' = x (1 - x) - x A\nJ' = c x A - 0.7 J\nA' = 0.5 J - 0.3 A\nc = 0.1\nx(0) = 1; J(0) = 0\n"
+
+
+def test_young_that_start_at_zero_are_absent_only_if_the_adults_are():
+    # The predator needs c > 0.7 * 0.3 / 0.5.
+    ((_, text),) = said(sample_run.sample_run(study(STAGED + "A(0) = 1")).summary)
+    assert "J and A fall to zero, while x persists" in text
+    empty = study(STAGED + "A(0) = 0")
+    ((_, text),) = said(scans.ranges(empty, "c", (0.5, 1.0)).summary)
+    assert text == "Varying c with no J and A at the start. From 0.5 to 1, x persists at an equilibrium."
+    assert "without J, A, which the start lacks" in fc.outcome(empty.model).reason
+    assert "without" not in fc.outcome(empty.model, [1, 0, 1]).reason
+
+
+def test_a_positive_exponent_is_quoted_only_if_a_longer_run_is_chaotic():
+    values, claimed, errors = np.array([0.5]), np.array([0.01]), np.array([0.001])
+    planar = study("x' = x (1 - x) - x y/(h + x)\ny' = y (x/(h + x) - 0.3)\nh = 1\nx(0) = 1; y(0) = 1")
+    assert "did not confirm chaos" in scans._strongest_chaos(planar, "h", values, claimed, errors)
+    lorenz = study("x' = 10 (y - x)\ny' = x (r - z) - y\nz' = x y - 8 z/3\nr = 1\nx(0) = 1; y(0) = 1; z(0) = 1")
+    assert "strongest at r = 28" in plain(scans._strongest_chaos(lorenz, "r", 56 * values, claimed, errors))

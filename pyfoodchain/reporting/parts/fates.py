@@ -4,7 +4,6 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from pyfoodchain.dynamics.outcome_results import Outcome
-from pyfoodchain.engines.interface import Floats
 from pyfoodchain.model.core import Model, system_of
 from pyfoodchain.reporting.document import Text, joined
 from pyfoodchain.reporting.notation import name, names, number
@@ -17,6 +16,7 @@ _MANNERS = {
     "torus": "in quasi-periodic oscillations",
     "chaos": "in chaotic oscillations",
 }
+MAY_BE_TRANSIENT = " Chaos beside another attractor can be a very long transient."
 _FIELDS = "kind survivors state period minimum maximum lyapunov invasion_rates neutral reason"
 
 
@@ -48,10 +48,6 @@ def fate(
         rest = [who, " coexist " if len(survivors) > 1 else " persists ", manners]
         rest = [rest, " of period ", number(period)] if period else rest
     return [_losses(model, lost), ", while ", rest] if lost else rest
-
-
-def absent_at(model: Model, start: Floats) -> list[str]:
-    return [x for x, value in zip(model.species, start, strict=True) if value == 0]
 
 
 def _losses(model: Model, lost: Sequence[str]) -> Text:

@@ -11,7 +11,7 @@ from pyfoodchain.ensemble.attractor_results import Attractor, Attractors
 from pyfoodchain.ensemble.basin_maps import basins
 from pyfoodchain.reporting.document import Block, Findings, Math, Paragraph, Text, joined
 from pyfoodchain.reporting.notation import equals, name, names, number, percent, point, state_names, table
-from pyfoodchain.reporting.parts.fates import evidence, fate, outcome_record
+from pyfoodchain.reporting.parts.fates import MAY_BE_TRANSIENT, evidence, fate, outcome_record
 from pyfoodchain.reporting.study import Study
 
 _MOST_TOLD = 4
@@ -54,6 +54,7 @@ def _sentences(found: Attractors) -> Iterator[Paragraph]:
         ]
         if item.family:
             text.append(" There is a continuum of such outcomes, and the start decides which.")
+        text.append(MAY_BE_TRANSIENT * (item.kind == "chaos" and len(found) > 1))
         yield Paragraph(text, "numerical")
     if len(found) > _MOST_TOLD:
         yield Paragraph(f"In all, the search found {len(found)} different outcomes.", "numerical")

@@ -18,7 +18,7 @@ from pyfoodchain.plot.style import typeset
 from pyfoodchain.plot.trajectories import phase_portrait, time_series
 from pyfoodchain.reporting.document import Block, Findings, Paragraph, Standing, Text, joined
 from pyfoodchain.reporting.notation import estimate, number, point, state_names
-from pyfoodchain.reporting.parts.fates import absent_at, evidence, fate, outcome_record
+from pyfoodchain.reporting.parts.fates import evidence, fate, outcome_record
 from pyfoodchain.reporting.study import Study
 
 _POINTS = 4000
@@ -34,9 +34,8 @@ def sample_run(study: Study) -> Findings:
     found = outcome(model, start)
     origin: Text = ["From the start ", state_names(model.species), " = ", point(start), ": "]
     standing: Standing = "undecided" if found.kind == "undecided" else "numerical"
-    statement = Paragraph(
-        [origin, fate(model, [found.kind], found.survivors, found.period, absent_at(model, start)), "."], standing
-    )
+    absent = system_of(model).absent_at(start)
+    statement = Paragraph([origin, fate(model, [found.kind], found.survivors, found.period, absent), "."], standing)
     blocks: list[Block] = [statement, Paragraph(evidence(found.reason))]
     if model.start is None:
         blocks.append(Paragraph("The model has no start of its own, so a typical one was chosen."))

@@ -11,6 +11,7 @@ import xarray as xr
 from pyfoodchain import plot
 from pyfoodchain.dynamics.growth import growth_of
 from pyfoodchain.dynamics.outcome_results import KINDS
+from pyfoodchain.dynamics.outcomes import outcome
 from pyfoodchain.engines.interface import Floats
 from pyfoodchain.ensemble import orbit_diagrams
 from pyfoodchain.ensemble.regime_maps import regime_table, regimes
@@ -19,13 +20,14 @@ from pyfoodchain.model.core import system_of
 from pyfoodchain.plot.bifurcations import spans_decades
 from pyfoodchain.plot.style import BLUE, GREY, typeset
 from pyfoodchain.reporting.document import Block, Findings, Paragraph, Text
-from pyfoodchain.reporting.notation import estimate, name, number, point, table, worded
-from pyfoodchain.reporting.parts.fates import absent_at, explained, fate
+from pyfoodchain.reporting.notation import estimate, name, names, number, point, table, worded
+from pyfoodchain.reporting.parts.fates import MAY_BE_TRANSIENT, explained, fate
 from pyfoodchain.reporting.parts.variation import Interval
 from pyfoodchain.reporting.study import Study
 
 _CELLS, _ORBITS = 81, 240
 _MOST_TOLD = 5
+_MOST_CONFIRMED = 6
 _NO_ATTRACTOR = ("undecided", "unbounded", "heteroclinic")
 
 
@@ -44,7 +46,7 @@ def ranges(study: Study, parameter: str, interval: Interval) -> Findings:
         Range(row.low, row.high, *_regime(result.sel(label=row.regime)), row.also)
         for row in regime_table(result).itertuples()
     ]
-    absent = absent_at(model, start)
+    absent = system_of(model).absent_at(start)
     rows: list[list[Text]] = [
         [_extent([r], interval), fate(model, [r.kind], r.survivors, absent=absent), worded(r.also, model.species)]
         for r in found
@@ -87,18 +89,22 @@ def _stretches(found: Sequence[Range]) -> list[list[Range]]:
 
 def _statement(study: Study, parameter: str, interval: Interval, found: Sequence[Range]) -> Paragraph:
     model, stretches = study.model, _stretches(found)
+    absent = system_of(model).absent_at(study.start)
     text: list[Text] = ["Varying ", explained(model, parameter)]
+    if absent:
+        text.append([" with no ", names(absent), " at the start"])
     if len(stretches) > _MOST_TOLD:
         text.append(f" changes the outcome at least {len(stretches) - 1} times; a table gives the ranges.")
     else:
         text.append(".")
         for stretch in stretches:
-            clause = fate(model, [r.kind for r in stretch], stretch[0].survivors, absent=absent_at(model, study.start))
+            clause = fate(model, [r.kind for r in stretch], stretch[0].survivors, absent=absent)
             where = " At " if stretch[0].low == stretch[-1].high else " From "
             text += [where, _extent(stretch, interval), ", ", clause, "."]
     if shared := [r for r in found if r.also]:
         some = "all" if len(shared) == len(found) else "some"
         text.append(f" At {some} of these values, other starts were seen to end differently.")
+        text.append(MAY_BE_TRANSIENT * any(r.kind == "chaos" or "chaos of " in r.also for r in shared))
     return Paragraph(text, "undecided" if all(r.kind == "undecided" for r in found) else "numerical")
 
 
@@ -111,12 +117,7 @@ def orbit_diagram(study: Study, parameter: str, interval: Interval) -> Findings:
     )
     exponents, errors = result["lyapunov"].values, result["lyapunov_error"].values
     text: list[Text] = [f"Runs were made at {_ORBITS} values, from the start ", point(study.start), "."]
-    if (exponents > 3 * errors).any():
-        k = int(np.nanargmax(exponents))
-        text += [" The largest Lyapunov exponent is highest at ", name(parameter), " = ", number(values[k])]
-        text += [", where it is ", estimate(exponents[k], errors[k]), "."]
-    elif np.isfinite(exponents).any():
-        text.append(" None has a Lyapunov exponent clearly above zero, so no chaos was seen.")
+    text.append(_strongest_chaos(study, parameter, values, exponents, errors))
     caption = "Orbit diagram: the peaks in the long run, or the level if there are none."
 
     def draw(ax: Any, species: str) -> None:
@@ -135,3 +136,16 @@ def orbit_diagram(study: Study, parameter: str, interval: Interval) -> Findings:
     blocks += study.figure(caption, draw_exponent, 7.0, 2.0)
     peaks = {x: [row[np.isfinite(row)] for row in result["peaks"].sel(species=x).values] for x in study.model.species}
     return Findings(blocks, data={"values": values, "peaks": peaks, "lyapunov": exponents, "lyapunov_error": errors})
+
+
+def _strongest_chaos(study: Study, parameter: str, values: Floats, exponents: Floats, errors: Floats) -> Text:
+    """The diagram's runs are short, and a transient has a positive exponent too, so longer ones must confirm it."""
+    positive = np.flatnonzero(exponents > 3 * errors)
+    if not len(positive):
+        seen = np.isfinite(exponents).any()
+        return " None has a Lyapunov exponent clearly above zero, so no chaos was seen." if seen else ""
+    for k in positive[np.argsort(-exponents[positive])][:_MOST_CONFIRMED]:
+        if outcome(study.model.with_parameters(**{parameter: values[k]}), study.start).kind == "chaos":
+            place: Text = [name(parameter), " = ", number(values[k])]
+            return [" Chaos is strongest at ", place, ", with the exponent ", estimate(exponents[k], errors[k]), "."]
+    return " Some have a positive Lyapunov exponent, but longer runs where it is highest did not confirm chaos."

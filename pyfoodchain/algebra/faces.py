@@ -13,8 +13,23 @@ from pyfoodchain.errors import ModelError
 from pyfoodchain.model.core import Model, exact_parameters, system_of
 
 MAX_SPECIES = 12
+_MOST_DERIVATIVES = 4
 
 Face = tuple[sp.Symbol, ...]
+
+
+class _Power(sp.Function):
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        base, exponent = self.args
+        return exponent * _Power(base, exponent - 1) if argindex == 1 else self * sp.log(base)
+
+
+def slope_at_zero(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """The derivative, with that of x^n as n·x^(n - 1). Sympy's n·x^n/x would read 0/0."""
+    masked = expression.replace(
+        lambda e: e.is_Pow and not e.exp.is_Integer and e.base.has(x), lambda e: _Power(*e.args)
+    )
+    return masked.diff(x).replace(_Power, sp.Pow)
 
 
 class Faces:
@@ -37,6 +52,12 @@ class Faces:
         self.field = self.restricted(system.field, ())[0]
         # x^m passes for a population's factor, but does not vanish at zero if m is 0.
         self.has_powers = any(not power.exp.is_number for change in system.field for power in change.atoms(sp.Pow))
+        self.rough = {
+            x: change
+            for x, change, rate in zip(system.state, self.field, system.rates, strict=True)
+            if rate is not None and any(p.base.has(x) and not p.exp.is_Integer for p in change.atoms(sp.Pow))
+        }
+        """The changes of the populations that appear under a root or a real power in their own equation."""
         if any(change is sp.nan for change in self.field):
             zeros = ", ".join(f"{symbol} = 0" for symbol in self._vanishing)
             raise ModelError(f"The equations divide by zero when {zeros}. Give other values.")
@@ -75,15 +96,16 @@ class Faces:
         """
         known: dict[sp.Expr, sp.Expr] = dict.fromkeys([*absent, *self._vanishing], sp.S.Zero)
 
-        def visit(expression: sp.Expr) -> sp.Expr:
+        def visit(expression: sp.Expr, order: int = 0) -> sp.Expr:
             if expression not in known:
-                parts = [visit(argument) for argument in expression.args]
+                parts = [visit(argument, order) for argument in expression.args]
                 unchanged = all(new is old for new, old in zip(parts, expression.args, strict=True))
                 known[expression] = expression if unchanged else self._rebuilt(expression, parts)
                 if expression.is_Mul and known[expression] is sp.S.Zero and sp.nan in parts:
                     for x in absent:
-                        if 1 / x in expression.args and visit(top := expression * x) is sp.S.Zero:
-                            known[expression] = visit(top.diff(x))
+                        if 1 / x in expression.args and visit(top := expression * x, order) is sp.S.Zero:
+                            endless = order == _MOST_DERIVATIVES
+                            known[expression] = sp.nan if endless else visit(slope_at_zero(top, x), order + 1)
             return known[expression]
 
         return [visit(expression) for expression in expressions], not any(value is sp.nan for value in known.values())

@@ -70,3 +70,11 @@ def rate_when_rare(
     if abs(rates[1]) > 1.5 * abs(rates[0]):
         return math.inf * likely_sign(rates[1])
     return 0.0 if abs(rates[0]) > 1.5 * abs(rates[1]) else to_double(rates[1])
+
+
+def is_overrun(
+    change: sp.Expr, x: sp.Symbol, point: Mapping[sp.Symbol, Scalar], constants: Mapping[sp.Symbol, Scalar]
+) -> bool:
+    """Whether x's losses per head have no bound when it is far rarer than the other absent variables."""
+    depths = {y: 1000 * _DEPTH if y == x else _DEPTH for y, value in point.items() if is_zero(value)}
+    return bool(_near(change, {**constants, **point}, depths)[0] * arb(2) ** depths[x] < -(arb(2) ** _DEPTH))

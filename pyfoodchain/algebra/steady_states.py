@@ -13,7 +13,7 @@ from pyfoodchain.algebra.equilibrium import Continuum, Equilibria, Equilibrium
 from pyfoodchain.algebra.equilibrium_tables import face_text, faces_text
 from pyfoodchain.algebra.exact_solutions import exact_solutions
 from pyfoodchain.algebra.faces import Face, Faces
-from pyfoodchain.algebra.limits import limit_on_face
+from pyfoodchain.algebra.limits import is_overrun, limit_on_face
 from pyfoodchain.algebra.local_stability import Location, classify
 from pyfoodchain.algebra.numerical_solutions import numerical_solutions
 from pyfoodchain.algebra.polynomial_form import NotAlgebraic
@@ -90,6 +90,10 @@ def _names(face: Face) -> tuple[str, ...]:
 
 
 _UNDEFINED = "The equations are undefined and have no limit {}, so no equilibrium is listed there."
+_FALSE_SADDLE = (
+    "The equations are not smooth near the saddle {}: a rare species' losses per head have no bound, so it can die out "
+    "in finite time. Unlike a smooth saddle, it may be the end of a whole region of starts."
+)
 
 
 def _solve_face(faces: Faces, face: Face, seconds: float, findings: _Findings) -> None:
@@ -178,6 +182,10 @@ def _classified(
         absent = [change for x, change in zip(point, faces.field, strict=True) if x not in face]
         if (item.proved and not faces.has_powers) or all(vanishes(change, point) for change in absent):
             kept.append((item, location))
+            if item.stability == "saddle" and any(
+                x not in face and is_overrun(change, x, point, faces.constants) for x, change in faces.rough.items()
+            ):
+                findings.note(_FALSE_SADDLE, face)
         else:
             findings.note(_UNDEFINED, face)
     return kept

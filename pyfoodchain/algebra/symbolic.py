@@ -8,7 +8,7 @@ import sympy as sp
 from pyfoodchain.algebra.closed_forms import Formula, formulas
 from pyfoodchain.algebra.elimination import Budget, checked_time_limit
 from pyfoodchain.algebra.equilibrium_tables import faces_text
-from pyfoodchain.algebra.faces import Face, Faces
+from pyfoodchain.algebra.faces import Face, Faces, slope_at_zero
 from pyfoodchain.algebra.limits import limit_on_face
 from pyfoodchain.algebra.local_stability import diagonal_blocks
 from pyfoodchain.algebra.root_counts import hurwitz_matrix
@@ -45,6 +45,7 @@ def symbolic_equilibria(model: Model, *, time_limit: float = 10.0) -> SymbolicEq
         exceptions += [f"{p} < 1" for p in _fractions(faces)]
     signs = f"positive (but {', '.join(exceptions)})" if exceptions else "positive"
     general = f"Parameters are taken to be {signs} and in general position: special values may add further equilibria."
+    general += " An exponent is taken to stay below, at or above 1, as in the model." * faces.has_powers
     remarks = (text.format(faces_text(where)) for text, where in notes.items())
     return SymbolicEquilibria(model.species, tuple(items), tuple(left_out), (general, *remarks))
 
@@ -113,13 +114,14 @@ def _jacobian(faces: Faces, face: Face) -> tuple[sp.ImmutableMatrix, list[list[i
 
     def entry(i: int, j: int) -> sp.Expr:
         x, y, rate = system.state[i], system.state[j], system.rates[i]
+        slope = sp.diff if y in face else slope_at_zero
         if rate is None:
-            general = system.field[i].diff(y)
+            general = slope(system.field[i], y)
         else:
-            general = x * rate.diff(y) if x in face else rate if i == j else sp.S.Zero
+            general = x * slope(rate, y) if x in face else rate if i == j else sp.S.Zero
         (value,), regular = faces.restricted([general], absent)
         if not regular and rate is not None:
-            (value,), regular = faces.restricted([system.field[i].diff(y)], absent)
+            (value,), regular = faces.restricted([slope(system.field[i], y)], absent)
         return value if regular else sp.nan
 
     rows = [[entry(i, j) for j in range(len(system.state))] for i in range(len(system.state))]

@@ -99,3 +99,12 @@ def test_a_field_that_extends_smoothly_has_its_limiting_jacobian():
 
 def test_infinite_invasion_rate():
     assert fc.equilibria(fc.Model({"x": "x*log(5/x)"}))[0].invasion_rates["x"] == np.inf
+
+
+@pytest.mark.parametrize(("power", "warned"), [("1/2", True), ("0.95", True), ("1", False), ("3/2", False)])
+def test_a_saddle_that_ends_a_region_of_starts_has_a_note(power, warned):
+    # Below the power 1, x^(1 - power) falls at a rate near y, and so reaches zero from wherever x is small enough.
+    herd = fc.Model({"x": f"x*(1 - x^(1/2)) - x^({power})*y", "y": f"0.8*x^({power})*y - 0.5*y"})
+    found = fc.equilibria(herd)
+    assert found[0].stability == "saddle" and found[0].eigenvalues == pytest.approx([1, -0.5])
+    assert any("saddle at the origin:" in note for note in found.notes) == warned

@@ -120,3 +120,29 @@ def test_names_of_definitions_avoid_the_models_own():
 def test_printing_and_pickling():
     found = pickle.loads(pickle.dumps(symbolic_equilibria(catalog.rosenzweig_macarthur())))
     assert "x = K" in repr(found) and r"\[ x = K \]" in found.to_latex() and "$$x = K$$" in found._repr_markdown_()
+
+
+@pytest.mark.parametrize(
+    ("eaten", "n", "at_prey_alone"),
+    [
+        ("x^n*y", 2, "1 - m"),
+        ("x^n*y", 1, "1 - m"),
+        ("x^n*y", 0.6, "1 - m"),
+        ("(x/h)^n*y", 2, "(1/h)**n - m"),
+        ("x^n*y/(h^n + x^n)", 2, "1/(h**n + 1) - m"),
+        ("x*y^n", 2, "-m"),
+        ("x*y^n", 0.5, None),
+        ("n*sqrt(x*y)", 1, None),
+        ("n*x*y*y^x", 1, None),
+    ],
+)
+def test_exponents_that_are_parameters(eaten, n, at_prey_alone):
+    values = {"n": n, "m": 0.3} | ({"h": 2} if "h" in eaten else {})
+    model = fc.Model({"x": f"x*(1 - x) - {eaten}", "y": f"{eaten} - m*y"}, values)
+    found = symbolic_equilibria(model, time_limit=100)
+    for prey in on_face(found, "x"):
+        if at_prey_alone is None:  # the predator's equation has no derivative there
+            assert prey.stability is None
+        else:
+            assert sp.simplify(prey.invasion_rates["y"] - sp.sympify(at_prey_alone)) == 0
+    assert on_face(found, "x") and ("exponent" in found.notes[0]) == ("^" in eaten)

@@ -133,6 +133,8 @@ def _left_side(left: list[Token], sign: Token, times: dict[str, Token]) -> Decla
     if not (match := _CALL.fullmatch(spelled)):
         advice = " Write a second derivative as two first-order equations." * ("' '" in spelled or "d ^" in spelled)
         advice += " LaTeX commands are not read." * ("\\" in spelled)
+        if not advice and any(form.fullmatch(spelled.partition(" ")[2].lstrip("* ")) for form in (_LEIBNIZ, _PRIME)):
+            advice = " If a factor multiplies the derivative, divide the right side by it instead."
         at.fail(f"expected {_FORMS}{advice}")
     if name := undotted(match["x"]):
         return declared("equation", name)

@@ -124,6 +124,8 @@ def test_subscripts_and_greek():
         ("x' = x; t = 1", "stands for time"),
         ("dx/dT = T; T = 1", "stands for time"),
         ("x'' = -x", "second derivative"),
+        ("ε dx/dt = -x; ε = 0.1", "divide the right side"),
+        ("eps*x' = -x; eps = 0.1", "divide the right side"),
         ("x' = x; y' = y; x(0) = 1", "missing a value for y"),
         ("x' = x; x(0) = -1", "cannot be negative"),
         ("x' = x; z(0) = 1", "no equation"),

@@ -132,6 +132,8 @@ class Outcome:
     def description(self) -> str:
         """One line, such as "cycle of x, y with period 41.05"."""
         words = ("neutral " if self.neutral else "") + self.regime
+        if self.kind == "unbounded" and (overdrawn := system_of(self.model).overdrawn(self.state)):
+            return f"{words}, with {', '.join(overdrawn)} below zero"
         if self.kind == "equilibrium" and self.survivors:
             return f"{words} at ({', '.join(f'{value:.6g}' for value in self.state)})"
         if self.period is not None:
@@ -162,6 +164,8 @@ def outcome_fields(model: Model, found: Arrays, run: int, start: Floats | None =
     absent = [] if start is None else system_of(model).absent_at(start)
     if absent and kind not in ("undecided", "unbounded"):
         words += f" That holds without {', '.join(absent)}, which the start lacks and which might invade."
+    if overdrawn := system_of(model).overdrawn(found["state"][run]):
+        words += f" A fixed loss took {', '.join(overdrawn)} below zero: for a population, that is extinction."
     exponent = float(found["exponent"][run])
     return {
         "model": model,

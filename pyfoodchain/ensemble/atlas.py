@@ -11,7 +11,6 @@ from pyfoodchain.ensemble.likeness import (
     CHAOS,
     CYCLE,
     EQUILIBRIUM,
-    UNBOUNDED,
     UNDECIDED,
     alike,
     outlast_transients,
@@ -30,7 +29,8 @@ _REGULAR = (EQUILIBRIUM, CYCLE)
 class Atlas:
     """`found` has a row for each attractor, and `slots` (cells, MOST_IN_A_CELL) lists each cell's rows, padded with -1.
 
-    The first rows, one per cell and perhaps undecided, are the outcomes of the map's own start.
+    The first rows, one per cell and perhaps undecided, are the outcomes of the map's own start. Besides the findings,
+    a row has "carried": the state from which to seek the same outcome in the next cell.
     """
 
     def __init__(self, shape: tuple[int, ...], found: Arrays) -> None:
@@ -66,7 +66,7 @@ class Atlas:
         fresh = np.flatnonzero(self.slots.max(axis=1) >= 0)
         while len(fresh):
             rows = self.slots[fresh][self.slots[fresh] >= 0]
-            rows, cells = self._neighbours(rows[self.found["kind"][rows] != UNBOUNDED])
+            rows, cells = self._neighbours(rows)
             keys, pairs = regime_keys(self.found), rows * len(self.slots) + cells
             here, there = (self._count(keys, rows, place) for place in (self.cell[rows], cells))
             chosen = np.flatnonzero((here > there) & ~np.isin(pairs, tried))
@@ -79,11 +79,11 @@ class Atlas:
             before, kinds, cells, rows = len(self.cell), self.found["kind"], cells[chosen], rows[chosen]
             brief = np.isin(kinds[rows], _REGULAR) & (kinds[cells] == CHAOS)
             if brief.any():
-                found = run_briefly(cells[brief], self.found["state"][rows[brief]])
+                found = run_briefly(cells[brief], self.found["carried"][rows[brief]])
                 held = np.isin(found["kind"], _REGULAR)
                 self.add(cells[brief][held], rows_of(found, held))
             if not brief.all():
-                self.add(cells[~brief], run(cells[~brief], self.found["state"][rows[~brief]]))
+                self.add(cells[~brief], run(cells[~brief], self.found["carried"][rows[~brief]]))
             fresh = np.unique(self.cell[before:])
 
     def _count(self, keys: Any, rows: Indices, cells: Indices) -> Any:

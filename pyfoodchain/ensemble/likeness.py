@@ -72,13 +72,15 @@ def outlast_transients(found: Arrays, suspects: Flags, run_on: Callable[[Any, Fl
 def group(found: Arrays, system: System, solver: Solver, parameters: Floats) -> NDArray[np.intp]:
     """For runs of one model, the number of the attractor that each has reached, commonest first; -1 if undecided."""
     numbers = np.full(len(found["kind"]), -1)
-    keys = regime_keys(found)
+    keys, overdrawn = regime_keys(found), (found["state"] < 0) & system.is_harvested
     while len(left := np.flatnonzero((numbers < 0) & (found["kind"] != UNDECIDED))):
         first = left[0]
         if found["kind"][first] in (TORUS, CHAOS):
             rows = left[(keys[left] == keys[first]).all(axis=1)]
             numbers[rows] = numbers.max() + 1 + _by_shape(rows_of(found, rows), system, solver, parameters)
         else:
+            if found["kind"][first] == UNBOUNDED:  # a collapse through zero is not the same fate as growth
+                left = left[(overdrawn[left] == overdrawn[first]).all(axis=1)]
             numbers[left[alike(rows_of(found, left), rows_of(found, [first]))]] = numbers.max() + 1
     order = np.argsort(-np.bincount(numbers[numbers >= 0]), kind="stable")
     return np.append(np.argsort(order), -1)[numbers]

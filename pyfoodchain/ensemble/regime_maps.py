@@ -16,12 +16,13 @@ from pyfoodchain.dynamics.settings import Solver, read_starts, thread_count, who
 from pyfoodchain.engines.interface import DEFAULT_MAX_STEPS, DEFAULT_RTOL, Arrays, Floats
 from pyfoodchain.ensemble.atlas import Atlas, Indices
 from pyfoodchain.ensemble.grids import read_grid
-from pyfoodchain.ensemble.likeness import regime_labels
+from pyfoodchain.ensemble.likeness import UNBOUNDED, regime_labels
 from pyfoodchain.ensemble.outcome_measure import VARIABLES, findings, with_findings
 from pyfoodchain.ensemble.start_boxes import allowed_by, edge_starts, guess_box, resting_starts, revived
 from pyfoodchain.ensemble.sweeps import sweep
 from pyfoodchain.errors import FailedRunsWarning, ModelError
 from pyfoodchain.model.core import Model, parameter_array, parameter_index, system_of
+from pyfoodchain.model.system import System
 
 _OWN_NAMES = ("regime", "label", "label_kind", "label_survivors", "attractors", "multistable")
 _SEARCHED_CELLS = 64
@@ -83,9 +84,10 @@ def regimes(
     starts = read_starts(model, start)
     runs = sweep(model, grid, starts, None, 0, "outcome", threads, store, client, progress, **settings).load()
     own = runs.isel(start=0, drop=True).drop_vars("start_state") if starts.ndim == 2 else runs
-    atlas, starts = Atlas(shape, findings(own)), np.atleast_2d(starts)
+    starts = np.atleast_2d(starts)
+    atlas = Atlas(shape, _to_carry(system, own, starts[0]))
     for k in range(1, len(starts)):
-        atlas.add(np.arange(math.prod(shape)), findings(runs.isel(start=k)))
+        atlas.add(np.arange(math.prod(shape)), _to_carry(system, runs.isel(start=k), starts[k]))
 
     def columns(cells: Indices) -> dict[str, Floats]:
         at = points.at(dict(zip(points.sizes, np.unravel_index(cells, shape), strict=True)))
@@ -96,7 +98,8 @@ def regimes(
         options: dict[str, Any] = settings | {"max_steps": steps}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FailedRunsWarning)  # these starts are not the user's
-            return findings(sweep(model, table, starts[0], None, 0, "outcome", threads, None, client, False, **options))
+            result = sweep(model, table, starts[0], None, 0, "outcome", threads, None, client, False, **options)
+        return _to_carry(system, result, states)
 
     if samples:
         allowed = allowed_by(system, starts)
@@ -119,6 +122,17 @@ def regimes(
     arguments = json.loads(runs.attrs["arguments"]) | {"samples": samples}
     attributes = {"call": "regimes", "seed": json.dumps(seed), "arguments": json.dumps(arguments)}
     return _labelled(own, atlas, model.species).assign_attrs(attributes)
+
+
+def _to_carry(system: System, result: xr.Dataset, starts: Floats) -> Arrays:
+    """The findings, with what `Atlas` carries: the end state, or the start if runs beside the end leave it.
+
+    That is so of an unbounded run, and of one that lost a population in finite time, with no invasion rate.
+    """
+    found = findings(result)
+    sudden = system.is_population & (starts > 0) & ~found["survivors"] & ~np.isfinite(found["invasion_rates"])
+    from_start = (found["kind"] == UNBOUNDED) | sudden.any(axis=1)
+    return found | {"carried": np.where(from_start[:, None], starts, found["state"])}
 
 
 def _lattice(shape: tuple[int, ...]) -> Indices:

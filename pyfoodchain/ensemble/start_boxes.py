@@ -35,7 +35,7 @@ def guess_box(system: System, solver: Solver, parameters: Floats, start: Floats 
     # Each has its own units, and one with a threshold shows its size only when it comes from above.
     pilots = np.vstack([pilots, *(np.where(each, factor * plain, plain) for factor in (0, 1e7, 1e15))])
     # A variable is sampled below zero only if some attractor lies there, so those that may be get a pilot from there.
-    unsure = ~system.is_population & ~system.is_pool
+    unsure = ~system.is_population & ~system.is_pool & ~system.is_harvested
     if unsure.any():
         flipped = unsure if system.is_population.any() else np.ones(size, dtype=bool)
         pilots = np.vstack([pilots, np.where(flipped, -1, 1) * plain])
@@ -51,7 +51,9 @@ def guess_box(system: System, solver: Solver, parameters: Floats, start: Floats 
     ends = np.nan_to_num(np.where(telling[:, None, None], ends, 0.0)).reshape(len(parameters), -1, size)
     reach = np.maximum(np.abs(ends).max(axis=1), np.abs(given))
     reach = _MARGIN * np.where(reach > 0, reach, np.where(reach.any(axis=1), reach.max(axis=1), 1.0)[:, None])
-    signed = ~system.is_population & ((ends < 0).any(axis=1) | ((given < 0) & ~system.is_density))
+    signed = ~system.is_population & (
+        ((ends < 0).any(axis=1) & ~system.is_harvested) | ((given < 0) & ~system.is_density)
+    )
     if not system.is_population.any():
         signed |= signed.any(axis=1, keepdims=True)  # as in Lorenz's equations, nothing here is a density
     return np.stack([np.where(signed, -reach, 0.0), reach], axis=1)

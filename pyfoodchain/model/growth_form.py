@@ -122,3 +122,9 @@ def has_only_inflow(rate_of_change: sp.Expr, x: sp.Symbol, state: tuple[sp.Symbo
         all(_is_nonnegative(f) or not (f.is_number or f.has(*state)) for f in sp.Mul.make_args(term))
         for term in sp.Add.make_args(at_zero)
     )
+
+
+def has_fixed_drain(rate_of_change: sp.Expr, x: sp.Symbol, state: tuple[sp.Symbol, ...]) -> bool:
+    """True if all that is left at x = 0 is a loss that no variable affects, such as a quota; judged by signs alone."""
+    at_zero = at_zeros(rate_of_change, x)
+    return at_zero != 0 and not at_zero.has(*state) and has_only_inflow(-at_zero, x, state)

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike, NDArray
 
-from pyfoodchain.model.growth_form import at_zeros, divided_by, has_only_inflow, vanishing_order
+from pyfoodchain.model.growth_form import at_zeros, divided_by, has_fixed_drain, has_only_inflow, vanishing_order
 
 TIME = sp.Symbol("t", real=True)
 
@@ -80,6 +81,17 @@ class System:
     def is_density(self) -> NDArray[np.bool_]:
         """Populations, and the pools beside them. Without any population, as in Lorenz's equations, nothing is one."""
         return self.is_population | (self.is_pool & self.is_population.any())
+
+    @cached_property
+    def is_harvested(self) -> NDArray[np.bool_]:
+        """Variables with a fixed drain, which can take them through zero and out of the model's meaning."""
+        changes = zip(self.state, self.field, self.is_population, strict=True)
+        return np.array([not population and has_fixed_drain(f, x, self.state) for x, f, population in changes])
+
+    def overdrawn(self, states: NDArray[np.float64]) -> list[str]:
+        """The harvested variables that are negative in all of these states."""
+        below = (np.atleast_2d(states) < 0).all(axis=0) & self.is_harvested
+        return [x.name for x in compress(self.state, below)]
 
     def absent_at(self, start: NDArray[np.float64]) -> list[str]:
         """The variables that start at zero and stay there. A stage or nutrient that others feed does not."""

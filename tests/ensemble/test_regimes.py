@@ -157,3 +157,10 @@ def test_a_run_that_slowly_leaves_a_focus_is_not_given_a_positive_exponent():
     found = fc.orbit_diagram(hopf, "m", values, [1e-4, 0])
     assert not (found.lyapunov > 3 * found.lyapunov_error).any()
     np.testing.assert_allclose(found.peaks.sel(species="u").max("peak"), np.sqrt(values), rtol=1e-3)
+
+
+def test_extinction_in_finite_time_is_found_in_every_cell():
+    # With √x, prey that is rare enough is eaten to zero, whatever s is.
+    herd = fc.Model({"x": "x*(1 - x) - sqrt(x)*y", "y": "0.8*sqrt(x)*y - s*y"}, {"s": 0.5})
+    found = fc.regimes(herd, {"s": np.linspace(0.5, 0.78, 150)}, [0.5, 0.3])
+    assert (found["attractors"].sel(label="extinction") == 1).all() and found["multistable"].all()

@@ -52,7 +52,7 @@ def test_unbounded_growth_is_named_and_has_no_spectrum():
 
 def test_a_variable_that_is_no_population_does_not_die_and_an_absent_one_is_not_lost():
     model = fc.Model({"toxin": "x - toxin", "x": "-x", "y": "y*(1 - y)"})
-    words = plain(fate(model, ["equilibrium"], ["y"], absent=["x"]))
+    words = plain(fate(model, ["equilibrium"], ["y"], np.array([0, 0, 1]), absent=["x"]))
     assert words == "toxin falls to zero, while y persists at an equilibrium"
 
 
@@ -76,3 +76,23 @@ def test_a_positive_exponent_is_quoted_only_if_a_longer_run_is_chaotic():
     assert "did not confirm chaos" in scans._strongest_chaos(planar, "h", values, claimed, errors)
     lorenz = study("x' = 10 (y - x)\ny' = x (r - z) - y\nz' = x y - 8 z/3\nr = 1\nx(0) = 1; y(0) = 1; z(0) = 1")
     assert "strongest at r = 28" in plain(scans._strongest_chaos(lorenz, "r", 56 * values, claimed, errors))
+
+
+def test_a_quota_above_the_greatest_yield_is_a_collapse_and_not_growth():
+    # The greatest yield is r K/4 = 8000. Below it, starts under the lower equilibrium (here 100,000) collapse too.
+    whales = study("N' = r N (1 - N/K) - H\nr = 0.08; K = 400000; H = 6000\nN(0) = 350000")
+    collapse = "a fixed loss takes N through zero"
+    found = long_run.attractors(whales)
+    ((low, high),) = found.data["box"]
+    assert low == 0 and collapse in said(found.summary)[1][1]
+    assert fc.attractors(whales.model, samples=5000, progress=False)[1].share == pytest.approx(1e5 / high, abs=0.02)
+    scan = scans.ranges(whales, "H", (1000, 12100))
+    lasting, lost = scan.data["ranges"]
+    assert lasting["high"] < 8000 < lost["low"] and lasting["also"] == "unbounded"
+    assert collapse in said(scan.summary)[0][1]
+    assert fc.outcome(whales.model.with_parameters(H=9000)).description == "unbounded, with N below zero"
+
+
+def test_collapse_and_growth_are_different_fates():
+    found = fc.attractors(fc.Model.parse("N' = N - 1; N(0) = 2"), progress=False)
+    assert {item.description for item in found} == {"unbounded", "unbounded, with N below zero"}

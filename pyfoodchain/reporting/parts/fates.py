@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from pyfoodchain.dynamics.outcome_results import Outcome
+from pyfoodchain.engines.interface import Floats
 from pyfoodchain.model.core import Model, system_of
 from pyfoodchain.reporting.document import Text, joined
 from pyfoodchain.reporting.notation import name, names, number
@@ -24,18 +25,22 @@ def fate(
     model: Model,
     kinds: Sequence[str],
     survivors: Sequence[str],
+    ends: Floats,
     period: float | None = None,
     absent: Collection[str] = (),
 ) -> Text:
     """A clause such as "z dies out, while x and y coexist in a cycle of period 41.05".
 
     Several `kinds` are alternatives, and must all be attractors. The `absent` were never there, so they are not lost.
+    `ends` is the last state, or a row for each run.
     """
     kind = kinds[0]
+    if overdrawn := system_of(model).overdrawn(ends):
+        return ["a fixed loss takes ", names(overdrawn), " through zero (for a population, extinction in finite time)"]
     if kind == "undecided":
         return "the outcome could not be decided"
     if kind == "unbounded":
-        return "the solution grows without bound"
+        return "the solution leaves every bound" if (ends < 0).any() else "the solution grows without bound"
     lost = [x for x in model.species if x not in survivors and x not in absent]
     if not survivors:
         return [_losses(model, lost)] if lost else "no species is present"

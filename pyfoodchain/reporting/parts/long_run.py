@@ -9,6 +9,7 @@ from pyfoodchain import plot
 from pyfoodchain.ensemble import attractor_search
 from pyfoodchain.ensemble.attractor_results import Attractor, Attractors
 from pyfoodchain.ensemble.basin_maps import basins
+from pyfoodchain.model.core import system_of
 from pyfoodchain.reporting.document import Block, Findings, Math, Paragraph, Text, joined
 from pyfoodchain.reporting.notation import equals, name, names, number, percent, point, state_names, table
 from pyfoodchain.reporting.parts.fates import MAY_BE_TRANSIENT, evidence, fate, outcome_record
@@ -49,7 +50,7 @@ def _sentences(found: Attractors) -> Iterator[Paragraph]:
         lead = "The outcome depends on the start. " * (k == 0 and len(found) > 1) + lead
         text: list[Text] = [
             lead,
-            fate(found.model, [item.kind], item.survivors, None if item.family else item.period),
+            fate(found.model, [item.kind], item.survivors, item.state, None if item.family else item.period),
             ".",
         ]
         if item.family:
@@ -70,12 +71,15 @@ def _between(species: str, low: float, high: float) -> Math:
 
 
 def _cells(item: Attractor) -> list[Text]:
-    kind = {"heteroclinic": "heteroclinic cycle", "unbounded": "unbounded growth"}.get(item.kind, item.kind)
+    kind = "heteroclinic cycle" if item.kind == "heteroclinic" else item.kind
     what: list[Text] = ["neutral " * item.neutral, kind]
     where: Text = ""
     if item.kind == "equilibrium":
         where = [state_names(item.model.species), " = ", point(item.state)]
-    elif item.kind != "unbounded":
+    elif item.kind == "unbounded":
+        overdrawn = system_of(item.model).overdrawn(item.state)
+        where = [names(overdrawn), " below zero"] if overdrawn else ""
+    else:
         what += [" of ", names(item.survivors)]
         spans = zip(item.model.species, item.minimum, item.maximum, strict=True)
         shown = [_between(*span) for span in spans if span[0] in item.survivors and np.isfinite(span[1:]).all()]

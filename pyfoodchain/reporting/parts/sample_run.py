@@ -35,7 +35,8 @@ def sample_run(study: Study) -> Findings:
     origin: Text = ["From the start ", state_names(model.species), " = ", point(start), ": "]
     standing: Standing = "undecided" if found.kind == "undecided" else "numerical"
     absent = system_of(model).absent_at(start)
-    statement = Paragraph([origin, fate(model, [found.kind], found.survivors, found.period, absent), "."], standing)
+    clause = fate(model, [found.kind], found.survivors, found.state, found.period, absent)
+    statement = Paragraph([origin, clause, "."], standing)
     blocks: list[Block] = [statement, Paragraph(evidence(found.reason))]
     if model.start is None:
         blocks.append(Paragraph("The model has no start of its own, so a typical one was chosen."))

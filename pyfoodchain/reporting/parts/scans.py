@@ -1,7 +1,7 @@
 """Where runs end as one parameter varies: the table of ranges, and the orbit diagram."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -47,14 +47,16 @@ def ranges(study: Study, parameter: str, interval: Interval) -> Findings:
         for row in regime_table(result).itertuples()
     ]
     absent = system_of(model).absent_at(start)
-    rows: list[list[Text]] = [
-        [_extent([r], interval), fate(model, [r.kind], r.survivors, absent=absent), worded(r.also, model.species)]
-        for r in found
-    ]
+
+    def told(stretch: Sequence[Range]) -> Text:
+        ends = result["outcome_state"].values[(values >= stretch[0].low) & (values <= stretch[-1].high)]
+        return fate(model, [r.kind for r in stretch], stretch[0].survivors, ends, absent=absent)
+
+    rows: list[list[Text]] = [[_extent([r], interval), told([r]), worded(r.also, model.species)] for r in found]
     head: list[Text] = [name(parameter), ["from the start ", point(start)], "other attractors found"]
     columns = 3 if any(r.also for r in found) else 2
     caption = f"Outcomes at {_CELLS} values. Each change lies between two rows, and a narrower range can be missed."
-    statement = _statement(study, parameter, interval, found)
+    statement = _statement(study, parameter, interval, found, told)
     blocks: list[Block] = [statement, *table(caption, head[:columns], [row[:columns] for row in rows])]
     if len(found) > 1:
         size = 7.0, min(1.1 + 0.35 * result.sizes["label"], 8)
@@ -87,7 +89,9 @@ def _stretches(found: Sequence[Range]) -> list[list[Range]]:
     return fine if len(fine) <= _MOST_TOLD else coarse
 
 
-def _statement(study: Study, parameter: str, interval: Interval, found: Sequence[Range]) -> Paragraph:
+def _statement(
+    study: Study, parameter: str, interval: Interval, found: Sequence[Range], told: Callable[[Sequence[Range]], Text]
+) -> Paragraph:
     model, stretches = study.model, _stretches(found)
     absent = system_of(model).absent_at(study.start)
     text: list[Text] = ["Varying ", explained(model, parameter)]
@@ -98,9 +102,8 @@ def _statement(study: Study, parameter: str, interval: Interval, found: Sequence
     else:
         text.append(".")
         for stretch in stretches:
-            clause = fate(model, [r.kind for r in stretch], stretch[0].survivors, absent=absent)
             where = " At " if stretch[0].low == stretch[-1].high else " From "
-            text += [where, _extent(stretch, interval), ", ", clause, "."]
+            text += [where, _extent(stretch, interval), ", ", told(stretch), "."]
     if shared := [r for r in found if r.also]:
         some = "all" if len(shared) == len(found) else "some"
         text.append(f" At {some} of these values, other starts were seen to end differently.")

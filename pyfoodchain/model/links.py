@@ -1,7 +1,7 @@
 """Who affects whom in a model, judged from the signs in its equations."""
 
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,8 @@ def effect_signs(model: Model) -> NDArray[np.int_]:
 
     This is numerical evidence, from states between a tenth of the default start (or of 1) and that start. What a pair
     does alone comes first: a poor prey feeds its predator, even if in company it only takes up the predator's time.
+    But a stage that others feed only in company, as the infected are, gains from them. So does a species that is
+    harmed by another, yet does better the more there is of it, as a grazer of toxic algae does.
     """
     system, count, values = system_of(model), len(model.species), parameter_array(model)
     scale = np.ones(count) if model.start is None else np.abs(model.start)
@@ -35,8 +37,8 @@ def effect_signs(model: Model) -> NDArray[np.int_]:
     states, times = scale * 10 ** generator.uniform(-1, 0, (_SAMPLES, count)), generator.uniform(0, 100, _SAMPLES)
     alone = np.eye(count, dtype=bool)
 
-    def changes(present: NDArray[np.bool_]) -> NDArray[np.float64]:
-        return system.field_at(np.where(present[..., None, :], states, _RARE * states), values, times)
+    def changes(present: NDArray[np.bool_], factor: Any = 1) -> NDArray[np.float64]:
+        return system.field_at(np.where(present[..., None, :], factor * states, _RARE * states), values, times)
 
     signs = _majority(changes(np.ones(count, dtype=bool)), changes(~alone), 1e-12).T
     np.fill_diagonal(signs, 0)
@@ -47,7 +49,9 @@ def effect_signs(model: Model) -> NDArray[np.int_]:
         together = changes(alone[first] | alone[second])
         for i, j in ((first, second), (second, first)):
             direct = _majority(together, single[i], 1e-6)[np.arange(len(i)), i]
-            signs[i, j] = np.where(direct != 0, direct, signs[i, j])
+            more = _majority(changes(alone[i] | alone[j], 1 + alone[j][:, None]), together, 1e-6)[np.arange(len(i)), i]
+            fed = system.is_pool[i] & (signs[i, j] > 0)
+            signs[i, j] = np.select([fed | ((direct < 0) & (more > 0)), direct != 0], [1, direct], signs[i, j])
     return signs
 
 

@@ -182,3 +182,10 @@ def test_competition_is_found_from_signs(model):
 def test_adults_that_turn_prey_into_young_are_its_predators():
     model = fc.Model.parse("x' = x (1 - x) - x A\nJ' = 2 x A - 0.7 J\nA' = 0.5 J - 0.3 A")
     assert set(links_of(model)) == {("feeding", "x", "A"), ("benefit", "A", "J"), ("benefit", "J", "A")}
+
+
+def test_a_grazer_of_toxic_algae_eats_them_and_the_infected_feed_each_other():
+    grazing = {"P": "0.2*P*(1 - P/108) - 0.9*P*Z", "Z": "0.3*P*Z - 0.02*Z - 0.9*P*Z/(0.06 + P)"}
+    assert set(links_of(fc.Model(grazing, start=[5, 0.5]))) == {("feeding", "P", "Z")}
+    disease = {"S": "S*(1 - S - E - I) - 80*S*I", "E": "80*S*I - (13 + S + E + I)*E", "I": "13*E - (73 + S + E + I)*I"}
+    assert {("benefit", "E", "I"), ("benefit", "I", "E"), ("feeding", "S", "E")} <= set(links_of(fc.Model(disease)))

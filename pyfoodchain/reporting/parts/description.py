@@ -54,6 +54,8 @@ def food_web(study: Study) -> Findings:
     if len(distinct) > _MOST_LINKS:
         clauses = [f"there are {len(distinct)} links, which the JSON report lists"]
     sentence = ["Judged by the signs of their effects on each other: ", joined(clauses, "; "), "."]
+    if len(system_of(study.model).life_cycles):
+        sentence.append(" Signs cannot tell infection from feeding, or growing up from help.")
     blocks: list[Block] = [Paragraph(sentence if links else "No species was seen to affect another.", "numerical")]
 
     def draw(figure: Any) -> None:

@@ -107,6 +107,10 @@ class _Printer(LatexPrinter):
         # Not e^x, since e is often a parameter.
         return self._do_exponent(f"\\exp\\left({self._print(node.args[0])}\\right)", exp)
 
+    def _print_Heaviside(self, node: sp.Expr, exp: str | None = None) -> str:
+        # Not θ, which is often a parameter.
+        return self._do_exponent(f"\\operatorname{{heaviside}}\\left({self._print(node.args[0])}\\right)", exp)
+
     def _print_Exp1(self, node: sp.Expr, exp: str | None = None) -> str:
         return r"\mathrm{e}"
 

@@ -55,6 +55,8 @@ class TextPrinter:
             return "exp(1)"
         if node.is_Atom:
             return str(node)
+        if isinstance(node, sp.Heaviside):  # in derivatives of min and max
+            return self.call("heaviside", [self.text(node.args[0])])
         return self.call(type(node).__name__.lower(), sorted(map(self.text, node.args), key=natural_order))
 
     def join_terms(self, terms: list[str]) -> str:

@@ -21,3 +21,10 @@ def test_round_millions_are_powers_of_ten():
 def test_a_sum_in_a_proof_does_not_take_the_name_of_a_species():
     steps = fc.bounds(fc.Model.parse("E' = E (1 - E - W); W' = W (2 E - 1)")).steps
     assert steps[-1].argument.startswith("W_2 = ")
+
+
+def test_a_step_has_one_argument_and_is_not_called_theta():
+    x, theta = sp.symbols("x θ")
+    written = Typesetter(["x"]).inline(sp.Min(x, theta).diff(x))
+    assert written.text == "heaviside(θ - x)"
+    assert written.latex.startswith(r"\operatorname{heaviside}") and written.latex.count("theta") == 1

@@ -119,7 +119,8 @@ def resting_starts(
             point = point - unit * step / np.maximum(1, length / 0.8)[:, None]
         jacobian = system.jacobian_at(growth.at(point), values)
         rows = np.flatnonzero((length < 1e-8) & np.isfinite(jacobian).all(axis=(1, 2)))
-        rows = rows[np.linalg.eigvals(jacobian[rows]).real.max(axis=1) < 0]
+        eigenvalues = np.linalg.eigvals(jacobian[rows])
+        rows = rows[(eigenvalues.real < -1e-9 * np.abs(eigenvalues)).all(axis=1)]  # not a Hopf point, by rounding
         keys = np.column_stack([owner, np.nan_to_num(point / scale).round(5) + 0.0])[rows]
     rows = rows[np.unique(keys, axis=0, return_index=True)[1]]
     rows = rows[((point[rows] >= 0) | (box[owner[rows], 0] < 0)).all(axis=1)]

@@ -112,3 +112,9 @@ def test_bad_input(call, cause):
 def test_a_negative_start_of_a_nutrient_does_not_take_the_search_below_zero():
     vessel = fc.Model.parse("S' = 1 - S - S x\nx' = x (S - 0.5)")
     assert [low for low, _ in fc.attractors(vessel, [-1, 1], samples=8).box] == [0, 0]
+
+
+def test_a_hopf_point_has_no_cycle_of_its_own():
+    # At (50, 20) the trace is 0.1 - 0.1, and the first Lyapunov coefficient is negative.
+    model = fc.Model({"x": "(0.02*(1 - x/100)*(x - 10) - 0.02*y)*x", "y": "0.1*(1 - y/(0.4*x))*y"}, start=[70, 20])
+    assert {item.regime for item in fc.attractors(model, samples=20)} == {"equilibrium of x, y", "extinction"}

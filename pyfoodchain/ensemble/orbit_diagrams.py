@@ -27,6 +27,7 @@ _OWN_NAMES = ("peaks", "peak", "species", "start", "direction", "lyapunov", "lya
 _SETTLING_STEPS = 6000
 _RECORDED_STEPS = 10_000
 _RUNS_AT_ONCE = 4096
+_VISIBLE = 0.01
 
 
 def orbit_diagram(
@@ -123,6 +124,13 @@ def _window(system: System, t: Any, transient: Any) -> Window | None:
     return None
 
 
+def _drifts(peaks: Floats) -> Any:
+    """Whether some species' peaks, taken alternately, move one way throughout and by a visible amount."""
+    steps = peaks[:, :, 2:] - peaks[:, :, :-2]
+    one_way = ((steps > 0).any(axis=2) != (steps < 0).any(axis=2)) & (np.isfinite(steps).sum(axis=2) >= 4)
+    return (one_way & (np.abs(np.nansum(steps, axis=2)) > _VISIBLE * np.abs(peaks[:, :, 0]))).any(axis=1)
+
+
 @dataclass(frozen=True)
 class _Job:
     engine: Engine
@@ -182,9 +190,10 @@ class _Job:
                 result[key][rows] = np.where(known[rows], result[key][rows], values) if "lyapunov" in key else values
         # A run that is still leaving an unstable state has a small positive exponent, so it is given time to arrive.
         weak = (result["lyapunov"] > 3 * result["lyapunov_error"]) & (result["lyapunov"] * span < CHAOTIC_GROWTH)
-        if glance and weak.any():
-            for key, values in self.record(parameters[weak], starts[weak], None).items():
-                result[key][weak] = values
+        again = weak | (_drifts(result["peaks"]) & ~closed)
+        if glance and again.any():
+            for key, values in self.record(parameters[again], starts[again], None).items():
+                result[key][again] = values
         return result
 
     def _measure(

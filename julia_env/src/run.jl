@@ -17,13 +17,14 @@ struct Equations
     is_population::Vector{Bool}
     is_pool::Vector{Bool}
     can_vanish::Vector{Bool}
+    life_cycles::Vector{Vector{Int}}
 end
 
 function equations_of(model::Module)
     return Equations(
         model.rates!, model.slopes!, model.drift!, model.frequency!, model.denominators!,
         model.DENOMINATOR_COUNT, model.IS_AUTONOMOUS, model.HAS_RATIOS,
-        model.IS_POPULATION, model.IS_POOL, model.CAN_VANISH,
+        model.IS_POPULATION, model.IS_POOL, model.CAN_VANISH, model.LIFE_CYCLES,
     )
 end
 
@@ -52,6 +53,7 @@ Base.@kwdef mutable struct Run
     units::Vector{Float64}
     strict_pool::Vector{Bool}
     steps::Int = 0
+    has_sunk::Vector{Bool} = fill(false, length(equations.life_cycles))
     largest::Vector{Float64} = zeros(n)
     scale::Vector{Float64} = ones(n)
     # Denominators at the last accepted step, and the largest size that each has had.
@@ -89,11 +91,11 @@ function take_stock!(run::Run)
         run.equations.is_population[i] && continue
         value = run.u[i]
         # A pool that is lost ends as noise far below its tolerance. That is no change of sign.
-        if value < -1.0e-100 * run.reference
+        if value < -SMALLEST_POOL * run.reference
             run.strict_pool[i] = false
         end
         is_strict = run.strict_pool[i] && value != 0
-        least = is_strict ? 1.0e-100 * run.reference : 1.0e-3 * run.largest[i] + 1.0e-9 * run.reference
+        least = is_strict ? SMALLEST_POOL * run.reference : 1.0e-3 * run.largest[i] + 1.0e-9 * run.reference
         run.scale[i] = max(abs(value) + least, 1.0e-290)
     end
     set_densities!(run, run.u)
@@ -102,4 +104,17 @@ function take_stock!(run::Run)
         run.largest_denominators[k] = max(run.largest_denominators[k], abs(run.denominators[k]))
     end
     return nothing
+end
+
+"Whether the stages of a life cycle have all sunk into the noise, and then grown out of it."
+function stages_have_returned!(run::Run)
+    for (k, stages) in enumerate(run.equations.life_cycles)
+        top = maximum(abs, view(run.u, stages))
+        if 0 < top < SMALLEST_POOL * run.reference
+            run.has_sunk[k] = true
+        elseif run.has_sunk[k] && top > RETURNED_POOL * run.reference
+            return true
+        end
+    end
+    return false
 end

@@ -1,4 +1,4 @@
-# The package by itself. The full conformance suite is in Python: pyfoodchain/engines/conformance.py.
+# The package by itself. The full conformance suite is in Python: pyfoodchain/engines/conformance.
 using FoodChainRuns
 using Test
 
@@ -6,6 +6,7 @@ using Test
 module Chain
 const IS_POPULATION = Bool[true, false]
 const IS_POOL = Bool[false, true]
+const LIFE_CYCLES = Vector{Int}[]
 const CAN_VANISH = Bool[false, false]
 const IS_AUTONOMOUS = true
 const HAS_RATIOS = false

@@ -22,11 +22,12 @@ from pyfoodchain.model.system import System
 
 FORMAT_VERSION = 1
 
-_FAILURES = {
+FAILURES = {
     Status.BLOW_UP: "blew up",
     Status.SINGULAR_OR_UNDEFINED_FIELD: "met a singular or undefined field",
     Status.STEP_LIMIT: "hit the step limit (max_steps)",
     Status.UNFINISHED: "did not finish",
+    Status.STAGES_TOO_RARE: "had stages that came back from below 1e-100 of the start, where they are not resolved",
 }
 
 
@@ -79,7 +80,7 @@ def _json(value: Any) -> str:
 def warn_of_failures(counts: Mapping[int, int] | NDArray[np.integer], detail: str = "") -> None:
     """One warning for all failed runs. `counts` is indexed by status, as from `np.bincount`."""
     by_status = dict(counts) if isinstance(counts, Mapping) else dict(enumerate(counts.tolist()))
-    causes = [f"{by_status[status]} {words}" for status, words in _FAILURES.items() if by_status.get(status)]
+    causes = [f"{by_status[status]} {words}" for status, words in FAILURES.items() if by_status.get(status)]
     if causes:
         total = sum(by_status.values())
         message = f"{total - by_status.get(0, 0)} of {total} runs failed: {', '.join(causes)}{detail}."

@@ -21,6 +21,7 @@ def settle_failures(lab: Lab, runs: Table) -> None:
     begin = clock(runs) - np.where(np.isnan(runs.forcing), runs.elapsed, 0.0)
     state = _state_before_failure(lab, runs, runs.start, begin, runs.elapsed)
     blown, singular = runs.status == Status.BLOW_UP, runs.status == Status.SINGULAR_OR_UNDEFINED_FIELD
+    too_rare = runs.status == Status.STAGES_TOO_RARE
     late = np.flatnonzero(blown & (runs.time > _IMMENSE * runs.first_span))
     if len(late):
         blown[late] = _blows_up_afresh(lab, runs[late], state[late])
@@ -28,8 +29,12 @@ def settle_failures(lab: Lab, runs: Table) -> None:
     lab.settle(
         runs,
         np.ones(len(runs), dtype=bool),
-        np.select([blown, singular], [Reason.BLOW_UP, Reason.SINGULAR_FIELD], Reason.BUDGET_SPENT),
-        status=np.where(singular, runs.status, Status.SUCCESS),
+        np.select(
+            [blown, singular, too_rare],
+            [Reason.BLOW_UP, Reason.SINGULAR_FIELD, Reason.STAGES_TOO_RARE],
+            Reason.BUDGET_SPENT,
+        ),
+        status=np.where(singular | too_rare, runs.status, Status.SUCCESS),
         survivors=(state != 0) & ~crushed,
         state=densities(lab.system, state),
     )

@@ -32,6 +32,7 @@ class Reason(IntEnum):
     UNSTABLE_EQUILIBRIUM = 11
     APERIODIC_FORCING = 12
     RARE_SPECIES_IN_DOUBT = 13
+    STAGES_TOO_RARE = 14
 
 
 _MEANINGS = {
@@ -62,6 +63,11 @@ _MEANINGS = {
     Reason.RARE_SPECIES_IN_DOUBT: (
         "undecided",
         "A rare species had neither come back nor been shown lost when the budget ended. Raise max_steps to go on.",
+    ),
+    Reason.STAGES_TOO_RARE: (
+        "undecided",
+        "All stages of a population fell below 1e-100 of the start, where they are not resolved, and then grew again. "
+        "No real population would come back from there.",
     ),
 }
 NEUTRAL_REASONS = (Reason.NEUTRAL_EQUILIBRIUM, Reason.NEUTRAL_CYCLE)

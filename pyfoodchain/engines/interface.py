@@ -12,9 +12,12 @@ Error control
 The error of each step is held to rtol times:
 
 - a population's density; while it is packed as a logarithm u, the error in u is held to rtol·(1 + |u|/1000);
-- the size of a pool (`System.is_pool`), down to 1e-100 of the largest value in the start;
+- the size of a pool (`System.is_pool`), down to SMALLEST_POOL of the largest value in the start;
 - for any other variable, and for a pool that has been negative or forces the step below 1e-11·t, its size plus a
   thousandth of the largest size it has had, plus 1e-9 of the largest value in the start.
+
+Below that size a pool is noise. So a run fails with STAGES_TOO_RARE if all pools of one of `System.life_cycles` sink
+below it, and one then rises above RETURNED_POOL of that value.
 
 In the field, a density counts as at least SMALLEST_DENSITY. That would make all ratios of such densities 1. So if
 `System.has_ratios`, logarithms below RATIO_LEVEL keep their order and the gaps between them, each cut to WIDEST_GAP.
@@ -42,6 +45,7 @@ Progress = Callable[[float], None]
 
 RARE = 1e-20
 SMALLEST_DENSITY = 1e-150  # rates have long reached their limits, and its square is still a normal double
+SMALLEST_POOL, RETURNED_POOL = 1e-100, 1e-80
 RATIO_LEVEL, WIDEST_GAP = -161.0, 46.0  # logarithms of 1e-70 and 1e20
 SMOOTH_CROSSING = 1e-12
 """A step may cross a zero of a denominator if it agrees with the trapezoid rule to this share of each variable."""
@@ -62,6 +66,7 @@ class Status(IntEnum):
     SINGULAR_OR_UNDEFINED_FIELD = 2
     STEP_LIMIT = 3
     UNFINISHED = 4
+    STAGES_TOO_RARE = 5
 
 
 @dataclass(frozen=True)

@@ -83,6 +83,21 @@ class System:
         return self.is_population | (self.is_pool & self.is_population.any())
 
     @cached_property
+    def life_cycles(self) -> tuple[tuple[int, ...], ...]:
+        """Sets of pools that feed one another in a ring, as young and adults do. Each can grow back from a trace."""
+        pools = np.flatnonzero(self.is_pool)
+        if len(pools) < 2:
+            return ()
+        from scipy.sparse.csgraph import connected_components
+
+        place, feeds = {self.state[i]: k for k, i in enumerate(pools)}, np.zeros((len(pools), len(pools)), dtype=bool)
+        for k, i in enumerate(pools):
+            for term in sp.Add.make_args(at_zeros(self.field[i], self.state[i])):
+                feeds[k, [place[x] for x in term.free_symbols & place.keys() if vanishing_order(term, x) > 0]] = True
+        count, labels = connected_components(feeds, connection="strong")
+        return tuple(ring for k in range(count) if len(ring := tuple(pools[labels == k].tolist())) > 1)
+
+    @cached_property
     def is_harvested(self) -> NDArray[np.bool_]:
         """Variables with a fixed drain, which can take them through zero and out of the model's meaning."""
         changes = zip(self.state, self.field, self.is_population, strict=True)

@@ -98,8 +98,10 @@ def _value(node, scope):
             return _value(parts[1] if _value(parts[0], scope) else parts[2], scope)
         case "call_expression":
             return _value(parts[0], scope)(*_values(parts[1], scope))
-        case "index_expression" if parts[0].text == b"Bool":
+        case "index_expression" if parts[0].text in (b"Bool", b"Vector{Int}"):
             return _values(parts[1], scope)
+        case "vector_expression":
+            return _values(node, scope)
         case "index_expression":
             (index,) = _values(parts[1], scope)
             assert index >= 1

@@ -23,6 +23,7 @@ from tests.engines.julia_syntax import definitions, parse
 
 NAMES = sorted(file.name.removesuffix(".toml") for file in (files("pyfoodchain.catalog") / "models").iterdir())
 MODELS = {name: getattr(fc.catalog, name)() for name in NAMES}
+MODELS["stages"] = fc.Model({"x": "x*(1 - x - A)", "J": "x*A - J", "A": "J - m*A"}, {"m": 0.3})
 MODELS["every function"] = fc.Model(
     {
         "end": "end*(1 - end^θ) - y*(1 - exp(-T*end)) - sqrt(end)*y/(2 + sin(2*pi*t))^2",
@@ -79,6 +80,7 @@ def test_generated_code_means_what_the_model_means(name):
     ]:
         np.testing.assert_allclose(as_array(function(x, p, t)), expected, rtol=1e-6, atol=1e-7)
     assert engine["IS_POPULATION"] == system.is_population.tolist()
+    assert tuple(tuple(i - 1 for i in stages) for stages in engine["LIFE_CYCLES"]) == system.life_cycles
     assert len(engine["denominators!"](x, p, t)) == engine["DENOMINATOR_COUNT"]
     assert len(engine["boundaries!"](x, p, t)) == engine["BOUNDARY_COUNT"]
 
@@ -193,5 +195,7 @@ def test_the_package_has_the_constants_of_the_interface():
     constants = dict(re.findall(r"const (\w+) = (\S+)", (package_source() / "src/constants.jl").read_text()))
     expected = {status.name: status.value for status in interface.Status if status != interface.Status.UNFINISHED}
     names = ("RARE", "SMALLEST_DENSITY", "RATIO_LEVEL", "WIDEST_GAP", "PEAK_PROMINENCE", "STRETCH_BLOCKS", "REBOUND")
-    expected |= {name: getattr(interface, name) for name in (*names, "SMOOTH_CROSSING")}
+    expected |= {
+        name: getattr(interface, name) for name in (*names, "SMOOTH_CROSSING", "SMALLEST_POOL", "RETURNED_POOL")
+    }
     assert {name: float(constants[name]) for name in expected} == expected

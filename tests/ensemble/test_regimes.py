@@ -164,3 +164,29 @@ def test_extinction_in_finite_time_is_found_in_every_cell():
     herd = fc.Model({"x": "x*(1 - x) - sqrt(x)*y", "y": "0.8*sqrt(x)*y - s*y"}, {"s": 0.5})
     found = fc.regimes(herd, {"s": np.linspace(0.5, 0.78, 150)}, [0.5, 0.3])
     assert (found["attractors"].sel(label="extinction") == 1).all() and found["multistable"].all()
+
+
+RABIES = fc.Model.parse("""
+    X' = r X - r X N/K - β X Y
+    I' = β X Y - (σ + b + r N/K) I
+    Y' = σ I - (α + b + r N/K) Y
+    N = X + I + Y
+    r = 0.5; b = 0.5; σ = 13; α = 73; β = 79.69; K = 2
+    X(0) = 2; I(0) = 0; Y(0) = 0.01
+""")
+
+
+def test_an_orbit_diagram_outlasts_a_slow_approach():
+    # From SciPy's LSODA in logarithms: an equilibrium, and two cycles with one peak.
+    peaks = fc.orbit_diagram(RABIES, "K", [7, 12, 15])["peaks"].sel(species="X")
+    for extreme in (peaks.min("peak"), peaks.max("peak")):
+        assert extreme.values == pytest.approx([0.9638, 5.5239, 8.7221], abs=1e-4)
+
+
+def test_stages_that_sink_into_noise_are_not_called_chaos():
+    # The true orbit is a cycle on which I falls to 1e-126.
+    crowded = RABIES.with_parameters(K=20)
+    end = fc.outcome(crowded)
+    assert end.kind == "undecided" and "1e-100" in end.reason
+    with pytest.warns(fc.FailedRunsWarning, match="stages that came back"):
+        assert fc.simulate(crowded, t=1000)["status"] == 5

@@ -96,3 +96,10 @@ def test_a_quota_above_the_greatest_yield_is_a_collapse_and_not_growth():
 def test_collapse_and_growth_are_different_fates():
     found = fc.attractors(fc.Model.parse("N' = N - 1; N(0) = 2"), progress=False)
     assert {item.description for item in found} == {"unbounded", "unbounded, with N below zero"}
+
+
+def test_a_spectrum_that_takes_too_many_steps_is_made_shorter(monkeypatch):
+    monkeypatch.setattr(sample_run, "_MOST_STEPS", 20_000)
+    circle = study("x' = x (1 - x^2 - y^2) - y\ny' = y (1 - x^2 - y^2) + x\nx(0) = 1; y(0) = 0")
+    spectrum = sample_run.sample_run(circle).data["spectrum"]
+    assert spectrum["t"] < 5000 and spectrum["exponents"] == pytest.approx([0, -2], abs=1e-3)

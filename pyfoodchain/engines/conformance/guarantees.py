@@ -97,6 +97,15 @@ def pools_keep_their_digits(engine: Engine) -> None:
 
 
 @check
+def stages_do_not_come_back_from_noise(engine: Engine) -> None:
+    """Equal stages are exp(t (t - 2 a)/a), which falls to exp(-a) and is 1 again at t = 2 a."""
+    stages = {"young": "adult - young + 2*(t - a)/a*young", "adult": "young - adult + 2*(t - a)/a*adult", "a": "0"}
+    result = engine.integrate(batch_of(stages, [1, 1, 200], 400))
+    assert_allclose(result["final"], [[1, 1, 200]], rtol=1e-4)
+    assert_array_equal(engine.integrate(batch_of(stages, [1, 1, 250], 500))["status"], [Status.STAGES_TOO_RARE])
+
+
+@check
 def failed_runs_leave_the_others_alone(engine: Engine) -> None:
     for method in METHODS:
         result = engine.integrate(batch_of({"x": "x^2"}, [[1.0], [0.1]], 2, "maximum", times=[0.5, 2], method=method))

@@ -11,11 +11,10 @@ from pyfoodchain.engines.embedded.group import Group
 from pyfoodchain.engines.embedded.lanes import Lanes, Mask
 from pyfoodchain.engines.embedded.stiff import Stiff
 from pyfoodchain.engines.forcing import fastest_forcing
-from pyfoodchain.engines.interface import SMOOTH_CROSSING, Status
+from pyfoodchain.engines.interface import RETURNED_POOL, SMALLEST_POOL, SMOOTH_CROSSING, Status
 from pyfoodchain.model.growth_form import is_positive_by_shape, vanishing_order
 
 _SHORTEST_STEP = 2e-15  # as a share of the time
-_SMALLEST_POOL = 1e-100  # as a share of the start
 _LARGEST_CHANGE = 2.3  # of log2 h in one step
 
 
@@ -27,6 +26,7 @@ class Control:
         self.wanted, self.longest = program.row(), program.row()
         self.reference = program.row()  # the size of the start as a whole
         self.largest, self.was_negative = program.rows(group.n), program.rows(group.n)
+        self.has_sunk = program.rows(len(system.life_cycles))
         self.others = [i for i in range(group.n) if not system.is_population[i]]
         self.poles = [base for base in system.denominators if not is_positive_by_shape(base)]
         self.sides = program.rows(len(self.poles))
@@ -42,6 +42,8 @@ class Control:
         for i in self.others:
             self.largest.row(i).set(0.0, lanes)
             self.was_negative.row(i).set(0.0, lanes)
+        for k in range(len(group.system.life_cycles)):
+            self.has_sunk.row(k).set(0.0, lanes)
 
     def restart(self, lanes: Mask) -> None:
         """After the field was evaluated at the state: note each pole's side, and size a first step where none is."""
@@ -77,7 +79,7 @@ class Control:
         if not self.group.system.is_pool[i]:
             return size + absolute
         strict = ~self.was_negative.row(i).is_set() & (self.wanted.get() >= abs(self.group.t.get()) * 1e-11)
-        return size + strict.where(self.reference.get() * _SMALLEST_POOL, absolute)
+        return size + strict.where(self.reference.get() * SMALLEST_POOL, absolute)
 
     def set_weights(self) -> None:
         group, per_rtol = self.group, self.program.setting("per_rtol")
@@ -93,7 +95,7 @@ class Control:
 
     def _note_sign(self, i: int) -> None:
         """A pool that is lost ends as noise far below its tolerance. That must not count as a change of sign."""
-        trial, noise = self.group.trial[i], self.reference.get() * _SMALLEST_POOL
+        trial, noise = self.group.trial[i], self.reference.get() * SMALLEST_POOL
         self.was_negative.row(i).set(1.0, self.group.state[i] < -noise)
         if self.group.system.is_pool[i]:
             self.group.trial.row(i).set(0.0, (trial < 0.0) & (trial >= -noise) & ~self.was_negative.row(i).is_set())
@@ -145,6 +147,12 @@ class Control:
             self._diagnose(stalled)
         group.status.set(float(Status.STEP_LIMIT), group.steps.get() >= program.setting("max_steps"))
         group.status.set(float(Status.SUCCESS), t >= group.end.get())
+        for k, stages in enumerate(group.system.life_cycles):
+            top, unit = reduce(Lanes.at_least, [abs(group.state[i]) for i in stages]), self.reference.get()
+            self.has_sunk.row(k).set(1.0, (top > 0.0) & (top < unit * SMALLEST_POOL))
+            group.status.set(
+                float(Status.STAGES_TOO_RARE), self.has_sunk.row(k).is_set() & (top > unit * RETURNED_POOL)
+            )
 
     def _diagnose(self, stalled: Mask) -> None:
         """The step has shrunk to nothing. At a pole the state barely moves; in a blow-up it still grows by a share."""

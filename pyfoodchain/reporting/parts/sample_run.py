@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pyfoodchain.dynamics.datasets import FAILURES
 from pyfoodchain.dynamics.growth import growth_of
 from pyfoodchain.dynamics.outcome_results import Outcome
 from pyfoodchain.dynamics.outcomes import outcome
 from pyfoodchain.dynamics.simulation import simulate
 from pyfoodchain.dynamics.spectra import lyapunov
-from pyfoodchain.engines.interface import Floats
+from pyfoodchain.engines.interface import Floats, Status
 from pyfoodchain.errors import FailedRunsWarning
 from pyfoodchain.model.core import Model, parameter_array, system_of
 from pyfoodchain.plot.style import typeset
@@ -27,6 +28,7 @@ _MOST_DOUBLINGS = 12
 _FEW_PEAKS, _MANY_PEAKS = 10, 60
 _FIGURES_IN_A_SPECTRUM = 200
 _MOST_EXPONENTS = 12
+_MOST_STEPS = 4_000_000
 
 
 def sample_run(study: Study) -> Findings:
@@ -72,7 +74,8 @@ def _telling_run(model: Model, start: Floats, found: Outcome) -> xr.Dataset:
 
 def _is_telling(states: Floats, found: Outcome) -> bool:
     late = states[len(states) * 2 // 3 :]
-    peaks = ((states[1:-1] > states[:-2]) & (states[1:-1] > states[2:])).sum(axis=0)
+    # A peak can be a plateau, flat to the last digit.
+    peaks = np.array([(np.diff(way[way != 0]) < 0).sum() for way in np.sign(np.diff(states, axis=0)).T])
     if found.kind == "unbounded":
         return bool(np.abs(late).max() > 1e4 * np.abs(states[0]).max())
     if found.kind == "heteroclinic":
@@ -105,9 +108,11 @@ def _spectrum(model: Model, start: Floats, found: Outcome, span: float) -> tuple
     if found.kind in ("unbounded", "heteroclinic"):
         return [Paragraph("No Lyapunov spectrum is given: such a run has no steady averages.", "undecided")], None
     end, count = _FIGURES_IN_A_SPECTRUM * span, min(len(model.species), _MOST_EXPONENTS)
-    result = lyapunov(model, start if found.kind == "undecided" else found.state, end, end / 10, exponents=count)
-    if result["status"]:
-        return [Paragraph("No Lyapunov spectrum was found, since a long run failed.", "undecided")], None
+    origin = start if found.kind == "undecided" else found.state
+    while (result := lyapunov(model, origin, end, end / 10, exponents=count, max_steps=_MOST_STEPS))["status"]:
+        if (status := Status(int(result["status"]))) != Status.STEP_LIMIT or end < 5 * span:
+            return [Paragraph(f"No Lyapunov spectrum was found: a long run {FAILURES[status]}.", "undecided")], None
+        end /= 10
     values, errors, dimension = (result[key].values for key in ("lyapunov", "lyapunov_error", "kaplan_yorke"))
     text: list[Text] = [
         f"The {'largest ' * (count < len(model.species))}Lyapunov exponent{'s are' if count > 1 else ' is'} ",

@@ -49,6 +49,14 @@ class _Family:
         last = [(leg.stations[-1], leg.end) for leg in reversed(self.legs)]
         return last if self.origin is None else [(self.first, self.origin), *last]
 
+    def holds(self, station: Station) -> bool:
+        same_face = (self.first.orbit.flow.face == station.orbit.flow.face).all()
+        return bool(same_face) and any(leg.holds(station) for leg in self.legs)
+
+    def supersedes(self, other: "_Family") -> bool:
+        """A branch that was given up can be met again further on, and followed back over all of its length."""
+        return any(leg.end in FAILURES for leg in other.legs) and all(self.holds(end) for end, _ in other.ends)
+
 
 class CycleSurvey:
     def __init__(self, field: Field, typical: Floats, events: Sequence[Event], doublings: int, budget: Budget) -> None:
@@ -91,10 +99,7 @@ class CycleSurvey:
         self._switch_branches()
 
     def _is_known(self, station: Station) -> bool:
-        face = station.orbit.flow.face
-        return any(
-            leg.holds(station) for f in self.families if (f.first.orbit.flow.face == face).all() for leg in f.legs
-        )
+        return any(family.holds(station) for family in self.families)
 
     def _leave(self, event: Event, station: Station | None, origin: str, depth: int) -> None:
         if station is None:
@@ -125,7 +130,8 @@ class CycleSurvey:
         elif origin is None:
             turned = replace(station, tangent=-station.tangent)
             legs.append(Leg(turned, *walk(turned, self.budget)))
-        self.families.append(_Family(legs, origin))
+        family = _Family(legs, origin)
+        self.families = [*(old for old in self.families if not family.supersedes(old)), family]
         for leg in legs:
             new = [found for found in leg.events if not any(_same(found, other) for other in self.found)]
             self.found += new

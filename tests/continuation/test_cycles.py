@@ -1,12 +1,14 @@
 """Cycles against closed forms, AUTO-07p and SciPy's integrator."""
 
 import functools
+import itertools
 
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 import pyfoodchain as fc
+from pyfoodchain.continuation import cycle_branches, cycle_survey
 from pyfoodchain.model.core import parameter_array, system_of
 
 # From AUTO-07p 0.9.2, as printed by `benchmarks/bifurcations.py --events`.
@@ -149,3 +151,21 @@ def test_an_unstable_cycle_within_chaos_is_found():
     end = fc.simulate(model, cycle.states[1], cycle.period[1], rtol=1e-11)["state"].values[-1]
     assert end == pytest.approx(cycle.states[1], rel=1e-3)
     assert cycle.unstable_dimension[1] == 1
+
+
+def test_a_branch_that_was_given_up_is_not_listed_twice(monkeypatch):
+    # Circles of radius √a are the only cycles. The walk from the Hopf point is cut short, so a run finds the rest.
+    calls = itertools.count()
+
+    def walk(first, budget):
+        steps, end = cycle_branches.walk(first, budget)
+        return (steps, end) if next(calls) else (steps[: len(steps) // 3], cycle_branches.STEP_LIMIT)
+
+    monkeypatch.setattr(cycle_survey, "walk", walk)
+    growth = "(a - (x - 2)^2 - (y - 2)^2)"
+    model = fc.Model(
+        {"x": f"(x - 2)*{growth} - (y - 2)", "y": f"(y - 2)*{growth} + (x - 2)"}, {"a": 0.5}, start=[2.5, 2]
+    )
+    found = fc.bifurcations(model, "a", (-0.2, 1), cycles=True)
+    (branch,) = found.cycles
+    assert sorted(branch.ends) == ["Hopf point", "end of the range"] and not found.notes

@@ -208,7 +208,8 @@ class Parser:
             hint = spelling_hint(name, [*self.scope, *FUNCTIONS])
             token.fail(f"{name!r} is not declared, and {unsupported_function(name)}{hint * ('mean' in hint)}")
         units = " Units belong in a comment, after #." * self.may_be_a_unit(token)
-        token.fail(f"unknown name {name!r}.{units}{spelling_hint(name, self.scope)}")
+        known = [*self.scope, *(pi for pi in ("π", "pi") if pi in name)]
+        token.fail(f"unknown name {name!r}.{units}{spelling_hint(name, known)}")
 
     def may_be_a_unit(self, token: Token) -> bool:
         """Whether only a number precedes it, as in 0.6 yr⁻¹ or 2 × 10^3 /day."""

@@ -91,6 +91,7 @@ def test_subscripts_and_greek():
         ("x' = e^-a x", "ambiguous"),
         ("x' = x^2a", "ambiguous"),
         ("x' = 2e1 x; e1 = 1", "2e1 is ambiguous"),
+        ("x' = sin(2πt) - x", r"For a product, write π\*t"),
         ("x' = ax", r"column 6: unknown name 'ax'. For a product, write a\*x"),
         ("x' = 0,5 x", "0,5 has a comma"),
         ("x' = x; c = 0,5", "0,5 has a comma"),

@@ -26,7 +26,7 @@ def regimes(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The result of `regimes`, or of a sweep with the measure "outcome".
 
     Over two parameters it is a map, hatched where there are several attractors. Over one, each regime has a row:
-    solid where the start reaches it, and hatched where only other starts do.
+    filled where it is found, and hatched where it has an attractor that the start does not reach.
     """
     variable_of(result, "outcome", "regimes")
     result, species = _ordered(result), chosen_species(result, None)
@@ -123,19 +123,19 @@ def _rows(
 ) -> Axes:
     target, edges = axes(ax), _bounds(values.values)
     reached = regime[:, None] == np.arange(len(words))
-    present = reached | (counts > 0)
+    present, elsewhere = reached | (counts > 0), counts > reached
     order = sorted(np.flatnonzero(present.any(axis=0)), key=lambda k: present[:, k].argmax())
     for row, k in enumerate(order):
         hatch = _HATCH | {"edgecolor": "white" if is_dark(colours[k]) else "black"}
-        for marked, look in ((present[:, k], {"facecolor": colours[k]}), (present[:, k] & ~reached[:, k], hatch)):
+        for marked, look in ((present[:, k], {"facecolor": colours[k]}), (elsewhere[:, k], hatch)):
             spans = [(edges[low], edges[high] - edges[low]) for low, high in _runs(marked)]
             target.broken_barh(spans, (row - 0.35, 0.7), **look)
     target.set(xlabel=typeset(values.name), xscale=_scale(values.values), xlim=(edges[0], edges[-1]))
     target.set(yticks=range(len(order)), yticklabels=[words[k] for k in order], ylim=(len(order) - 0.4, -0.6))
     if ax is None:
         target.figure.set_size_inches(6.4, 1.3 + 0.45 * len(order))
-    if (present & ~reached).any():
-        other = Patch(**_HATCH, label="reached from other starts")
+    if elsewhere.any():
+        other = Patch(**_HATCH, label="a further attractor, reached from other starts")
         target.legend(handles=[other], loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
     return target
 

@@ -50,7 +50,7 @@ def test_a_regime_keeps_its_colour_from_figure_to_figure():
 def test_regimes_along_one_parameter_have_a_row_each():
     ax = fc.plot.regimes(fc.regimes(RIVALS, {"a": [0.5, 1.5, 3]}, [0.5, 0.5]))
     assert [label.get_text() for label in ax.get_yticklabels()] == ["equilibrium of $x$", "equilibrium of $y$"]
-    assert legend(ax) == ["reached from other starts"]
+    assert legend(ax) == ["a further attractor, reached from other starts"]
 
 
 def test_attractors_are_drawn_with_their_shares():
@@ -103,3 +103,10 @@ def test_sections_maps_and_spectra():
 def test_the_wrong_result_is_refused(name):
     with pytest.raises(fc.ModelError, match=r"no variable|needs the result"):
         getattr(fc.plot, name)(xr.Dataset())
+
+
+def test_two_attractors_of_one_regime_are_hatched():
+    switch = fc.Model({"x": "h - (x - 1)*(x - 2)*(x - 3)"}, {"h": 0})
+    ax = fc.plot.regimes(fc.regimes(switch, {"h": [-1, 0, 1]}, [3]))
+    (hatched,) = [bars for bars in ax.collections if bars.get_hatch()]
+    assert [tuple(path.get_extents().intervalx) for path in hatched.get_paths()] == [(-0.5, 0.5)]

@@ -104,7 +104,9 @@ def _crossing(field: Field, base: sp.Expr) -> str:
     for _ in range(30):
         middle = (above + below) / 2
         above, below = (middle, below) if values(middle, middle).low[0] > 0 else (above, middle)
-    return f"can vanish inside the positive orthant, as it does near {point(above)}. A solution that gets there ends."
+    return (
+        f"can vanish inside the positive orthant, as it does near {point(above)}. A solution that gets there may end."
+    )
 
 
 def _walls(field: Field, bases: list[sp.Expr]) -> Iterator[tuple[int, sp.Rational]]:

@@ -26,6 +26,7 @@ from pyfoodchain.certificates.survey import Survey
 from pyfoodchain.model.core import Model
 
 TIME_LIMIT = 20.0
+BEYOND_A_POLE = "may lie beyond a zero of a denominator, where the model is not meant to hold."
 
 
 def permanence(model: Model, *, time_limit: float = TIME_LIMIT) -> Permanence:
@@ -201,7 +202,7 @@ class Inquiry:
             if not self.box if result.kind == "unbounded" else lost and result.kind != "undecided":
                 reason = f"Some positive starts {runs.outcome_text(result)}."
                 if any(ON_BOUNDARY not in warning for warning in self.bounds.warnings):
-                    reason += " They may lie beyond a zero of a denominator, where the model is not meant to hold."
+                    reason += f" They {BEYOND_A_POLE}"
                 return self._result(False, False, reason, witness=result)
             settled |= result.kind != "undecided"
             all_settled &= result.kind != "undecided"

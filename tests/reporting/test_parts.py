@@ -103,3 +103,27 @@ def test_a_spectrum_that_takes_too_many_steps_is_made_shorter(monkeypatch):
     circle = study("x' = x (1 - x^2 - y^2) - y\ny' = y (1 - x^2 - y^2) + x\nx(0) = 1; y(0) = 0")
     spectrum = sample_run.sample_run(circle).data["spectrum"]
     assert spectrum["t"] < 5000 and spectrum["exponents"] == pytest.approx([0, -2], abs=1e-3)
+
+
+def test_two_equilibria_of_the_same_species_are_told_apart():
+    switch = study("x' = -x (x - 1) (x - 2) (x - 3)\nx(0) = 2.5")
+    text = " ".join(text for _, text in said(long_run.attractors(switch).summary))
+    assert "with x = 1." in text and "with x = 3." in text
+    assert said(sample_run.sample_run(switch).summary)[0][1].endswith("with x = 3.")
+
+
+def test_an_undecided_run_is_no_second_ending():
+    rows = [scans.Range(0, 1, "cycle", ("x",), ""), scans.Range(2, 2, "undecided", (), "cycle of x")]
+    told = scans._statement(study("x' = a - x; a = 1; x(0) = 1"), "a", (0, 2), rows, lambda _: "it cycles")
+    assert plain(told.text) == "Varying a. From 0 to 1, it cycles."
+
+
+def test_starts_beyond_a_pole_are_named_in_the_headline():
+    # Beyond y = 0.025/0.03 the grazer holds more phosphorus than there is, and the carrying capacity is negative.
+    grazing = study("""
+        x' = 1.2 x (1 - x/min(0.75, (0.025 - 0.03 y)/0.0038)) - 0.81 x y/(0.25 + x)
+        y' = 0.8 min(1, (0.025 - 0.03 y)/(0.03 x)) * 0.81 x y/(0.25 + x) - 0.25 y
+        x(0) = 0.5; y(0) = 0.25
+    """)
+    ((_, claim),) = said(theorems.permanence(grazing).summary)
+    assert "not permanent" in claim and "beyond a zero of a denominator" in claim

@@ -7,7 +7,7 @@ from pyfoodchain.dynamics.outcome_results import Outcome
 from pyfoodchain.engines.interface import Floats
 from pyfoodchain.model.core import Model, system_of
 from pyfoodchain.reporting.document import Text, joined
-from pyfoodchain.reporting.notation import name, names, number
+from pyfoodchain.reporting.notation import name, names, number, point, state_names
 
 _MOST_NAMED = 5
 _LONGEST_MEANING = 30
@@ -53,6 +53,12 @@ def fate(
         rest = [who, " coexist " if len(survivors) > 1 else " persists ", manners]
         rest = [rest, " of period ", number(period)] if period else rest
     return [_losses(model, lost), ", while ", rest] if lost else rest
+
+
+def place(found: Outcome) -> Text:
+    """Such as ", with (x, y) = (1, 2)": without it, two equilibria of the same species would read alike."""
+    told = found.kind == "equilibrium" and found.survivors and len(found.species) <= _MOST_NAMED
+    return [", with ", state_names(found.species), " = ", point(found.state)] if told else ""
 
 
 def _losses(model: Model, lost: Sequence[str]) -> Text:

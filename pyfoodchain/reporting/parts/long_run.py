@@ -12,7 +12,7 @@ from pyfoodchain.ensemble.basin_maps import basins
 from pyfoodchain.model.core import system_of
 from pyfoodchain.reporting.document import Block, Findings, Math, Paragraph, Text, joined
 from pyfoodchain.reporting.notation import equals, name, names, number, percent, point, state_names, table
-from pyfoodchain.reporting.parts.fates import MAY_BE_TRANSIENT, evidence, fate, outcome_record
+from pyfoodchain.reporting.parts.fates import MAY_BE_TRANSIENT, evidence, fate, outcome_record, place
 from pyfoodchain.reporting.study import Study
 
 _MOST_TOLD = 4
@@ -51,6 +51,7 @@ def _sentences(found: Attractors) -> Iterator[Paragraph]:
         text: list[Text] = [
             lead,
             fate(found.model, [item.kind], item.survivors, item.state, None if item.family else item.period),
+            place(item) if sum(other.regime == item.regime for other in found) > 1 else "",
             ".",
         ]
         if item.family:

@@ -19,7 +19,7 @@ from pyfoodchain.plot.style import typeset
 from pyfoodchain.plot.trajectories import phase_portrait, time_series
 from pyfoodchain.reporting.document import Block, Findings, Paragraph, Standing, Text, joined
 from pyfoodchain.reporting.notation import estimate, number, point, state_names
-from pyfoodchain.reporting.parts.fates import evidence, fate, outcome_record
+from pyfoodchain.reporting.parts.fates import evidence, fate, outcome_record, place
 from pyfoodchain.reporting.study import Study
 
 _POINTS = 4000
@@ -38,7 +38,7 @@ def sample_run(study: Study) -> Findings:
     standing: Standing = "undecided" if found.kind == "undecided" else "numerical"
     absent = system_of(model).absent_at(start)
     clause = fate(model, [found.kind], found.survivors, found.state, found.period, absent)
-    statement = Paragraph([origin, clause, "."], standing)
+    statement = Paragraph([origin, clause, place(found), "."], standing)
     blocks: list[Block] = [statement, Paragraph(evidence(found.reason))]
     if model.start is None:
         blocks.append(Paragraph("The model has no start of its own, so a typical one was chosen."))

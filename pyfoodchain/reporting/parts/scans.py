@@ -55,7 +55,10 @@ def ranges(study: Study, parameter: str, interval: Interval) -> Findings:
     rows: list[list[Text]] = [[_extent([r], interval), told([r]), worded(r.also, model.species)] for r in found]
     head: list[Text] = [name(parameter), ["from the start ", point(start)], "other attractors found"]
     columns = 3 if any(r.also for r in found) else 2
-    caption = f"Outcomes at {_CELLS} values. Each change lies between two rows, and a narrower range can be missed."
+    caption = (
+        f"Outcomes at {_CELLS} values. Each change of survivors or kind lies between two rows, and a narrower range "
+        "can be missed. Within a row, the state may still jump."
+    )
     statement = _statement(study, parameter, interval, found, told)
     blocks: list[Block] = [statement, *table(caption, head[:columns], [row[:columns] for row in rows])]
     if len(found) > 1:
@@ -104,7 +107,7 @@ def _statement(
         for stretch in stretches:
             where = " At " if stretch[0].low == stretch[-1].high else " From "
             text += [where, _extent(stretch, interval), ", ", told(stretch), "."]
-    if shared := [r for r in found if r.also]:
+    if shared := [r for r in found if r.also and (r.kind != "undecided" or ";" in r.also)]:
         some = "all" if len(shared) == len(found) else "some"
         text.append(f" At {some} of these values, other starts were seen to end differently.")
         text.append(MAY_BE_TRANSIENT * any(r.kind == "chaos" or "chaos of " in r.also for r in shared))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import compress
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 import sympy as sp
@@ -165,9 +166,13 @@ class System:
         return evaluate
 
 
+# The cache keeps recent systems alive, and this finds older ones that a model still holds.
+_IN_USE: WeakValueDictionary[Any, System] = WeakValueDictionary()
+
+
 @lru_cache(maxsize=256)
 def shared_system(
     state: tuple[sp.Symbol, ...], parameters: tuple[sp.Symbol, ...], field: tuple[sp.Expr, ...]
 ) -> System:
     """The one System with these equations, so that equal models share what has been derived."""
-    return System(state, parameters, field)
+    return _IN_USE.setdefault((state, parameters, field), System(state, parameters, field))

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import pyfoodchain as fc
 from pyfoodchain.model.core import exact_parameters, system_of
+from pyfoodchain.model.system import shared_system
 
 x, y, a = sp.symbols("x y a")
 
@@ -32,6 +33,7 @@ def test_a_model_cannot_be_changed():
 def test_copies_share_the_system():
     model = fc.catalog.cannibalism()
     assert model.parameters and model.equations
+    shared_system.cache_clear()  # as after some hundreds of other models
     for other in (pickle.loads(pickle.dumps(model)), copy.deepcopy(model), fc.Model.parse(model.to_text())):
         assert (other, hash(other), other.to_text()) == (model, hash(model), model.to_text())
         assert system_of(other) is system_of(model.with_parameters(r=2))

@@ -76,13 +76,13 @@ def settle_growth(lab: Lab, runs: Table) -> None:
     runs, growing = runs[hopeful], growing[hopeful]
     state = densities(lab.system, runs.state)
     gain = np.where(runs.rises >= 3, runs.top - runs.last_top, 0.0)
-    gain /= gain.max(axis=1, keepdims=True)
     reach = np.maximum(60, 70 - np.where(growing, runs.top, np.inf).min(axis=1))[:, None] * np.linspace(0, 1, 25)
     signs = np.where(lab.system.is_population, 1.0, np.sign(state))[:, None]
     times = np.nan_to_num(runs.forcing)[:, None, None] * np.arange(16) / 16
     unchecked = gain > 0
     for _ in lab.system.state:  # whoever meets a ceiling is held back, which may check those that it feeds
-        levels = runs.level[:, None] + (gain * unchecked)[:, None] * reach[:, :, None]
+        shares = gain * unchecked / ((gain * unchecked).max(axis=1, keepdims=True) + 1e-300)
+        levels = runs.level[:, None] + shares[:, None] * reach[:, :, None]
         beyond = lab.growth.at(signs * np.exp(levels))[:, :, None], runs.parameters[:, None, None], times
         rates, turnover = (f(*beyond).mean(axis=2) for f in (lab.growth.rates, lab.growth.turnover))
         checked = unchecked & ~(rates * signs > 0).all(axis=1)

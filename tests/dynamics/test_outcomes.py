@@ -284,3 +284,10 @@ def test_a_plain_answer_comes_early_and_survives_pickling():
 def test_bad_input(arguments, cause):
     with pytest.raises(fc.ModelError, match=cause):
         fc.outcome(ALTERNATIVE_FOOD, **arguments)
+
+
+def test_a_slow_invader_beside_a_fast_one_is_not_unbounded():
+    # Both are logistic, and y is so rare that its ceiling is far out of sight while x arrives.
+    model = fc.Model({"x": "0.01*x*(1 - x)", "y": "0.003*y*(1 - y)", "u": "v", "v": "-u"})
+    end = fc.outcome(model, [1e-100, 1e-200, 1, 0])
+    assert end.kind != "unbounded" and end.state[0] == pytest.approx(1)

@@ -1,7 +1,7 @@
 """The Jacobian, eigenvalues, type and invasion rates of one equilibrium."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import product
+from itertools import permutations, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -122,7 +122,9 @@ def _local_facts(
         tallies.append(count_roots(polynomial, sign))
         eigenvalues += (own := _eigenvalues(block, tallies[-1]))
         whole *= arb_poly([ball(coefficient) for coefficient in reversed(polynomial)])
-        if all(k in absent and (system.is_population[k] or system.is_pool[k]) for k in indices):
+        # Stages feed one another here, even if the shape of their equations does not show it.
+        feeding = all(to_double(jacobian[i][j]) >= 0 for i, j in permutations(indices, 2))
+        if all(k in absent and (feeding or system.is_population[k] or system.is_pool[k]) for k in indices):
             invasion |= dict.fromkeys(indices, max(value.real for value in own))
     counts = RootCounts(*map(sum, zip(*tallies, strict=True)))
     attracting, reason = _linear_verdict(counts)

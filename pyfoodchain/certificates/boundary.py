@@ -21,7 +21,8 @@ class BoundarySet:
     """An invariant set on which some species are absent.
 
     `kind` is "equilibrium", "continuum" (one point of it), or the kind of outcome of a run on the face. `state` is a
-    point of the set. `rates` follows `species`: each absent one's mean growth rate when rare, and 0 for the others.
+    point of the set. `rates` follows `species`: each absent one's mean growth rate when rare (NaN if it has none),
+    and 0 for the others.
     `low` and `high` enclose these rates if that is proved, and are None if they are numerical.
     """
 
@@ -102,7 +103,7 @@ def equilibrium_sets(
             for k in np.flatnonzero((low <= 0) & (high >= 0) & (low < high)).tolist():
                 exact = substituted(rare[k], dict(zip(field.state, item.exact_state, strict=True)))
                 low[k], high[k] = constant(exact) if exact.is_Rational else (low[k], high[k])
-        rates = np.array([item.invasion_rates.get(name, 0) for name in item.species], dtype=float)
+        rates = np.where(absent, [item.invasion_rates.get(name, np.nan) for name in item.species], 0.0)
         for group in map(list, [*groups, *single]):
             if absent[group].all():
                 low[group], high[group] = growth_range(field, group, *enclosed(item))
@@ -112,7 +113,7 @@ def equilibrium_sets(
         # Where ratios read 0/0, the rate depends on the direction of approach, and no one value is proved.
         margin = 1e-9 * (field.pace + np.abs(rates))
         agrees = item.shape or np.all((low - margin <= rates) & (rates <= high + margin))
-        if item.enclosure and defined[absent].all() and agrees:
+        if item.enclosure and defined[absent].all() and agrees and not np.isnan(rates).any():
             entry = replace(entry, low=tuple(low.tolist()), high=tuple(high.tolist()))
         sets.append((entry, item))
     return sets

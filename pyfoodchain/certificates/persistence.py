@@ -229,7 +229,7 @@ class Inquiry:
             # With no other way out, an equilibrium that does not attract must be left along its centre manifold.
             leaves = item and item.isolated and item.attracting is False and not item.unstable_dimension
             if not (leaves and neutral.sum() == 1):
-                reason = f"No invasion rate is positive at the {entry.description}, so these rates cannot decide."
+                reason = f"No invasion rate is known to be positive at the {entry.description}, so rates cannot decide."
                 return self._result(None, False, reason)
             row[neutral] = 1e-3 * self.field.pace
             slow.append(f"At the {entry.description} the rate is zero, and invasion rests on terms of higher order.")

@@ -206,3 +206,13 @@ def test_prey_that_recover_are_proved_permanent_exactly_when_the_disease_can_inv
 def test_a_host_with_an_allee_effect_is_not_saved_by_recovery():
     model = fc.Model.parse("S' = S (S - 0.2) (1 - S) - S I + 0.1 I\nI' = S I - 0.8 I")
     assert fc.permanence(model).holds is False
+
+
+def test_stages_whose_shape_hides_them_have_their_true_invasion_rate():
+    model = fc.Model.parse(
+        "R' = 2 - R - R (J + A); J' = R A - g J - 0.1 J; A' = g J - 0.1 A; g = (R - 0.1)/(R^2 - 0.01)"
+    )
+    rate = np.linalg.eigvals([[-1 / 2.1 - 0.1, 2], [1 / 2.1, -0.1]]).max()
+    found = fc.permanence(model, time_limit=2)
+    (entry,) = [entry for entry in found.sets if entry.state == (2, 0, 0)]
+    assert entry.invasion_rates == pytest.approx({"J": rate, "A": rate}) and "No invasion rate" not in found.reason

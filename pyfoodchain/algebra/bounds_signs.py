@@ -82,7 +82,9 @@ def is_nonpositive(expression: sp.Expr, box: Box, scales: Sequence[float]) -> bo
     if Enclosure([expression], list(box))(*corners(box)).high[0] <= 0:
         return True
     # At each point, min, max and abs equal one of their branches.
-    kinks = list(expression.atoms(sp.Min, sp.Max, sp.Abs))
+    # Those in exponents stay: a branch such as 1e-9 in 100^(1/max(x, 1e-9)) would give sympy an immense number.
+    exponents = [power.exp for power in expression.atoms(sp.Pow) if not power.exp.is_Number]
+    kinks = [kink for kink in expression.atoms(sp.Min, sp.Max, sp.Abs) if not any(e.has(kink) for e in exponents)]
     options = [kink.args if len(kink.args) > 1 else (kink.args[0], -kink.args[0]) for kink in kinks]
     if kinks and math.prod(map(len, options)) <= _MAX_BRANCHES:
         branches = (expression.xreplace(dict(zip(kinks, choice, strict=True))) for choice in product(*options))

@@ -66,6 +66,13 @@ def formulas(
     def possible(candidates: Iterable[Formula]) -> list[Formula]:
         return [formula for formula in candidates if sp.false not in formula.existence]
 
+    def is_zero(least: sp.Expr) -> bool:
+        """As Liebig's minimum is when a resource is absent."""
+        others = [argument for argument in least.args if argument != 0]
+        return len(others) < len(least.args) and all(blank(variables).conditions.ring.shape_sign(a) > 0 for a in others)
+
+    zeros = {least: sp.S.Zero for equation in equations for least in equation.atoms(sp.Min) if is_zero(least)}
+    equations = [substituted(equation, zeros) for equation in equations]
     try:
         found = possible(_by_elimination(equations, variables, blank(variables), budget))
     except (NotAlgebraic, TooCostly):

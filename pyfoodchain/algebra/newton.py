@@ -143,6 +143,7 @@ class Newton:
             settled.append(points[done])
             points = points[~done]
         found = np.concatenate(settled)
+        found = found[((found > 0) & (found < np.inf)).all(axis=1)]  # one that underflows has left the face
         distinct: list[Floats] = []
         while len(found) and len(distinct) < 200:
             distinct.append(found[0])

@@ -65,8 +65,11 @@ def _majority(present: NDArray[np.float64], absent: NDArray[np.float64], noise: 
 def links_of(model: Model) -> tuple[Link, ...]:
     """Feeding where one species gains and the other loses, competition where both lose, and else single effects."""
     signs, names = effect_signs(model), model.species
-    found = []
+    system, found = system_of(model), []
+    lifeless = set(np.flatnonzero(~system.is_population).tolist()).difference(*system.life_cycles)
     for pair in combinations(range(len(names)), 2):
+        if lifeless.issuperset(pair) and signs[pair] < 0 and signs[pair[::-1]] < 0:
+            continue  # nutrients that are taken up together do not compete
         for i, j in (pair, pair[::-1]):
             on_i, on_j = signs[i, j], signs[j, i]
             if on_i > 0:

@@ -50,3 +50,9 @@ def test_random_polynomials_against_a_grid(coefficients):
     square = {x: (R(0), R(2)), y: (R(0), R(2))}
     assert is_nonpositive(polynomial - peak - R(1, 10), square, [1, 1])
     assert not is_nonpositive(polynomial - peak + R(1, 10**9), square, [1, 1])
+
+
+def test_a_kink_in_an_exponent_makes_no_immense_number():
+    # Its constant branch would be 100 to the power of a billion. The expression is positive at x = 1.
+    x = sp.Symbol("x", real=True)
+    assert not is_nonpositive(100 ** (1 / sp.Max(x, sp.Rational(1, 10**9))) - 2, {x: (sp.S.Zero, sp.S.One)}, [1.0])

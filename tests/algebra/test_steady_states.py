@@ -366,3 +366,8 @@ def test_tables():
     assert r"$1\times 10^{-7}$" in found.to_latex()
     frame = found.to_dataframe()
     assert frame.columns.is_unique and list(frame["big_x"]) == [0, 1e-7] and list(frame["attracting"]) == [False, True]
+
+
+def test_a_search_that_slides_to_the_edge_of_a_face_adds_no_copy():
+    text = "R' = 2 - R - R (J + A); J' = R A - g J - m J; A' = g J - m A; g = (R - m)/(1 - m^(1 - m/R)); m = 0.1"
+    assert [item.present for item in fc.equilibria(fc.Model.parse(text), time_limit=8)] == [("R",), ("R", "J", "A")]

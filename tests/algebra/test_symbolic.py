@@ -9,6 +9,7 @@ import sympy as sp
 import pyfoodchain as fc
 from pyfoodchain import catalog
 from pyfoodchain.algebra.symbolic import symbolic_equilibria
+from pyfoodchain.model.links import links_of
 
 IVLEV = fc.Model(
     {"x": "r*x*(1 - (x/K)^theta) - y*(1 - exp(-a*x))", "y": "y*(c*(1 - exp(-a*x)) - d)"},
@@ -146,3 +147,12 @@ def test_exponents_that_are_parameters(eaten, n, at_prey_alone):
         else:
             assert sp.simplify(prey.invasion_rates["y"] - sp.sympify(at_prey_alone)) == 0
     assert on_face(found, "x") and ("exponent" in found.notes[0]) == ("^" in eaten)
+
+
+def test_nothing_grows_where_an_essential_resource_is_absent():
+    growth = "min(R/(1 + R), S/(1 + S))"
+    liebig = fc.Model(
+        {"N": f"N*({growth} - m)", "R": f"a - R - N*{growth}", "S": f"a - S - N*{growth}"}, {"m": 0.2, "a": 2}
+    )
+    assert {item.present for item in symbolic_equilibria(liebig, time_limit=100)} == {("R", "S"), ("N", "R", "S")}
+    assert {link.kind for link in links_of(liebig)} == {"feeding"}

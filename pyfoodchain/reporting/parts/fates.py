@@ -45,9 +45,10 @@ def fate(
     if not survivors:
         return [_losses(model, lost)] if lost else "no species is present"
     everyone = len(survivors) == len(model.species) > _MOST_NAMED
-    who = f"all {len(survivors)} species" if everyone else names(survivors)
+    noun = "species" if system_of(model).is_population.all() else "variables"
+    who = f"all {len(survivors)} {noun}" if everyone else names(survivors)
     if kind == "heteroclinic":
-        rest: Text = [who, " crash and recover in turn, each time closer to extinction (a heteroclinic cycle)"]
+        rest: Text = [who, " near a heteroclinic cycle: some crash and recover in turn, each time closer to extinction"]
     else:
         manners = joined((manner for key, manner in _MANNERS.items() if key in kinds), last=" or ")
         rest = [who, " coexist " if len(survivors) > 1 else " persists ", manners]

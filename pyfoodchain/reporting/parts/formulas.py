@@ -51,7 +51,9 @@ def _position(item: SymbolicEquilibrium, setter: Typesetter) -> list[Block]:
     if item.root_guarantee == (sp.true,):
         blocks.append(Paragraph("There is always a positive root."))
     elif item.root_guarantee:
-        blocks += _clause("There is a positive root if", item.root_guarantee, setter)
+        blocks += _clause(
+            "A positive root, which need not be an equilibrium, is certain if", item.root_guarantee, setter
+        )
     if item.coordinates:
         lead = "The rest of its place follows from" if item.equations else "It lies at"
         blocks += _clause(lead, _assignments(item.coordinates), setter)

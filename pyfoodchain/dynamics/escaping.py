@@ -132,6 +132,8 @@ def settle_heteroclinic(lab: Lab, runs: Table) -> None:
     # Whoever has had no deep trough since, and is far down, has dropped out.
     dropped = ~cycling & (runs.top < near_the_top)
     chosen = deeper & (runs.records >= 4) & (depth > 100 * runs.first_depth) & (cycling.sum(axis=1) >= 2)
+    # One that is climbing, or has come back before, may only be waiting for its turn in a longer cycle.
+    chosen &= ~(dropped & present & ((runs.level > lab.levels(runs.start)) | (runs.returned > 0))).any(axis=1)
     survivors = ~runs.absent & ~dropped
     lab.settle(
         runs,

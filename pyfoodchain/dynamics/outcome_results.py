@@ -4,6 +4,7 @@ import html
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -172,6 +173,8 @@ def outcome_fields(model: Model, found: Arrays, run: int, start: Floats | None =
         words += f" That holds without {', '.join(absent)}, which the start lacks and which might invade."
     if overdrawn := system_of(model).overdrawn(found["state"][run]):
         words += f" A fixed loss took {', '.join(overdrawn)} below zero: for a population, that is extinction."
+    elif kind == "unbounded" and (negative := list(compress(model.species, found["state"][run] < 0))):
+        words += f" It was last seen with {', '.join(negative)} below zero."
     exponent = float(found["exponent"][run])
     return {
         "model": model,

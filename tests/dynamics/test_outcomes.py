@@ -291,3 +291,22 @@ def test_a_slow_invader_beside_a_fast_one_is_not_unbounded():
     model = fc.Model({"x": "0.01*x*(1 - x)", "y": "0.003*y*(1 - y)", "u": "v", "v": "-u"})
     end = fc.outcome(model, [1e-100, 1e-200, 1, 0])
     assert end.kind != "unbounded" and end.state[0] == pytest.approx(1)
+
+
+def test_a_run_that_diverges_below_zero_says_so():
+    assert "with y below zero" in fc.outcome(fc.Model({"x": "x*(1 - x)", "y": "y - x"}), [1, 0.5]).reason
+    assert "below zero" not in fc.outcome(fc.Model({"x": "x*(1 - x)", "y": "y - x"}), [1, 2]).reason
+
+
+def test_a_species_that_waits_for_its_turn_in_a_heteroclinic_cycle_is_not_lost():
+    # SciPy's LSODA in logarithms has Z back near t = 29,000 and 400,000.
+    web = fc.Model.parse("""
+        R1' = R1 (1 - R1) - 0.4 f1 C1; R2' = R2 (1 - R2/0.9) - 0.4 f2 C2
+        C1' = 0.4 C1 (f1 - 1) - 0.4 p P C1/(C + 0.5); C2' = 0.4 C2 (f2 - 1) - 0.4 (1 - p) P C2/(C + 0.5)
+        P' = 0.08 P (5 C/(C + 0.5) - 1) - 0.04 Z P/(P + 0.9); Z' = 0.02 Z (2 P/(P + 0.9) - 1)
+        f1 = 2.009 R1/(R1 + 0.16129); f2 = 2.009 R2/(R2 + 0.16129); C = p C1 + (1 - p) C2; p = 0.33125
+    """)
+    start = np.array([0.03693824, 1.0446654, 0.23217759, 0.49448694, 1.23749343, 0.25881307])
+    ends = fc.sweep(web, {"Z(0)": start[-1] * np.linspace(0.9, 1.1, 64)}, start, measures="outcome", progress=False)
+    heteroclinic = ends["outcome"].values == 5
+    assert heteroclinic.any() and ends["survivors"].values[heteroclinic].all()

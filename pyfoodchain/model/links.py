@@ -50,7 +50,7 @@ def effect_signs(model: Model) -> NDArray[np.int_]:
         for i, j in ((first, second), (second, first)):
             direct = _majority(together, single[i], 1e-6)[np.arange(len(i)), i]
             more = _majority(changes(alone[i] | alone[j], 1 + alone[j][:, None]), together, 1e-6)[np.arange(len(i)), i]
-            fed = system.is_pool[i] & (signs[i, j] > 0)
+            fed = ~system.is_population[i] & (signs[i, j] > 0)
             signs[i, j] = np.select([fed | ((direct < 0) & (more > 0)), direct != 0], [1, direct], signs[i, j])
     return signs
 
@@ -66,9 +66,9 @@ def links_of(model: Model) -> tuple[Link, ...]:
     """Feeding where one species gains and the other loses, competition where both lose, and else single effects."""
     signs, names = effect_signs(model), model.species
     system, found = system_of(model), []
-    lifeless = set(np.flatnonzero(~system.is_population).tolist()).difference(*system.life_cycles)
+    supplied = system.field_at(np.zeros(len(names)), parameter_array(model)) > 0
     for pair in combinations(range(len(names)), 2):
-        if lifeless.issuperset(pair) and signs[pair] < 0 and signs[pair[::-1]] < 0:
+        if supplied[list(pair)].all() and signs[pair] < 0 and signs[pair[::-1]] < 0:
             continue  # nutrients that are taken up together do not compete
         for i, j in (pair, pair[::-1]):
             on_i, on_j = signs[i, j], signs[j, i]

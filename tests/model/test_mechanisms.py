@@ -189,3 +189,12 @@ def test_a_grazer_of_toxic_algae_eats_them_and_the_infected_feed_each_other():
     assert set(links_of(fc.Model(grazing, start=[5, 0.5]))) == {("feeding", "P", "Z")}
     disease = {"S": "S*(1 - S - E - I) - 80*S*I", "E": "80*S*I - (13 + S + E + I)*E", "I": "13*E - (73 + S + E + I)*I"}
     assert {("benefit", "E", "I"), ("benefit", "I", "E"), ("feeding", "S", "E")} <= set(links_of(fc.Model(disease)))
+
+
+def test_both_stages_of_a_biomass_model_eat_the_resource():
+    model = fc.Model.parse("""
+        R' = 2 - R - 10 R (J + 0.8 A)/(1 + R); J' = b A + v J - g J - 0.1 J; A' = g J - 0.1 A
+        v = 5 R/(1 + R) - 1; b = 4 R/(1 + R) - 1; g = (v - 0.1)/(1 - 0.01^(1 - 0.1/v))
+        R(0) = 1; J(0) = 0.1; A(0) = 0.1
+    """)
+    assert {("feeding", "R", "J"), ("feeding", "R", "A")} <= set(links_of(model))

@@ -127,3 +127,13 @@ def test_starts_beyond_a_pole_are_named_in_the_headline():
     """)
     ((_, claim),) = said(theorems.permanence(grazing).summary)
     assert "not permanent" in claim and "beyond a zero of a denominator" in claim
+
+
+def test_an_unclear_exponent_is_followed_up():
+    # SciPy's integration of the tangent equations gives 0.003.
+    sick = study("""
+        S' = 3 S (1 - (S + I)/400) - λ S I; I' = λ S I - 15.5 I P/(15 + I) - 0.24 I; P' = 0.4 I P/(15 + I) - 0.09 P
+        λ = 0.006; S(0) = 100; I(0) = 80; P(0) = 2
+    """)
+    told = scans._strongest_chaos(sick, "λ", np.array([0.00910753138]), np.array([0.0029]), np.array([0.003]))
+    assert "A longer run shows chaos at λ = 0.009108" in plain(told)

@@ -146,12 +146,23 @@ def orbit_diagram(study: Study, parameter: str, interval: Interval) -> Findings:
 
 def _strongest_chaos(study: Study, parameter: str, values: Floats, exponents: Floats, errors: Floats) -> Text:
     """The diagram's runs are short, and a transient has a positive exponent too, so longer ones must confirm it."""
-    positive = np.flatnonzero(exponents > 3 * errors)
+    clear = exponents > 3 * errors
+    positive = np.flatnonzero(exponents > errors / 2)
     if not len(positive):
         seen = np.isfinite(exponents).any()
         return " None has a Lyapunov exponent clearly above zero, so no chaos was seen." if seen else ""
-    for k in positive[np.argsort(-exponents[positive])][:_MOST_CONFIRMED]:
-        if outcome(study.model.with_parameters(**{parameter: values[k]}), study.start).kind == "chaos":
+    for k in positive[np.lexsort([-exponents[positive], ~clear[positive]])][:_MOST_CONFIRMED]:
+        if (end := outcome(study.model.with_parameters(**{parameter: values[k]}), study.start)).kind == "chaos":
             place: Text = [name(parameter), " = ", number(values[k])]
+            if not clear[k]:
+                return [
+                    " A longer run shows chaos at ",
+                    place,
+                    ", with an exponent near ",
+                    number(end.lyapunov, 2),
+                    ".",
+                ]
             return [" Chaos is strongest at ", place, ", with the exponent ", estimate(exponents[k], errors[k]), "."]
-    return " Some have a positive Lyapunov exponent, but longer runs where it is highest did not confirm chaos."
+    return (
+        " Some estimates of the Lyapunov exponent are positive, but longer runs at the highest did not confirm chaos."
+    )

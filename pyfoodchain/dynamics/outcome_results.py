@@ -4,7 +4,6 @@ import html
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -34,6 +33,7 @@ class Reason(IntEnum):
     APERIODIC_FORCING = 12
     RARE_SPECIES_IN_DOUBT = 13
     STAGES_TOO_RARE = 14
+    NO_TEST_PASSED = 15
 
 
 _MEANINGS = {
@@ -69,6 +69,11 @@ _MEANINGS = {
         "undecided",
         "All stages of a population fell below 1e-100 of the start, where they are not resolved, and then grew again. "
         "No real population would come back from there.",
+    ),
+    Reason.NO_TEST_PASSED: (
+        "undecided",
+        "The run was followed for an immense time, and passed no test. The equations may be undefined or degenerate "
+        "where it ends; more steps would not help.",
     ),
 }
 NEUTRAL_REASONS = (Reason.NEUTRAL_EQUILIBRIUM, Reason.NEUTRAL_CYCLE)
@@ -173,8 +178,9 @@ def outcome_fields(model: Model, found: Arrays, run: int, start: Floats | None =
         words += f" That holds without {', '.join(absent)}, which the start lacks and which might invade."
     if overdrawn := system_of(model).overdrawn(found["state"][run]):
         words += f" A fixed loss took {', '.join(overdrawn)} below zero: for a population, that is extinction."
-    elif kind == "unbounded" and (negative := list(compress(model.species, found["state"][run] < 0))):
-        words += f" It was last seen with {', '.join(negative)} below zero."
+    elif kind == "unbounded" and (found["state"][run] < 0).any():
+        # Which ones is not said: a state so far out has few correct digits.
+        words += " Some variables went below zero."
     exponent = float(found["exponent"][run])
     return {
         "model": model,

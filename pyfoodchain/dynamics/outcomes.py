@@ -130,7 +130,8 @@ def _one_window(lab: Lab, runs: Table, last: bool) -> Table:
                 runs = runs[going]
     spent = (runs.steps >= lab.budget) | last
     doubt = (runs.faint & ~runs.absent).any(axis=1)
-    _give_up(lab, runs, spent, np.where(doubt, Reason.RARE_SPECIES_IN_DOUBT, Reason.BUDGET_SPENT))
+    reason = np.where(doubt, Reason.RARE_SPECIES_IN_DOUBT, Reason.BUDGET_SPENT)
+    _give_up(lab, runs, spent, np.where(runs.steps >= lab.budget, reason, Reason.NO_TEST_PASSED))
     return runs.without("peaks", "peak_time", "beats")[~spent]
 
 

@@ -1,6 +1,6 @@
 """Orbit diagrams: the peaks of each species, and the largest Lyapunov exponent, along one parameter."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -186,11 +186,14 @@ class _Job:
             points = np.where(closed[:, None], found["orbit_point"], found["last"])
             times = (begin[rows], (begin + span / 16)[rows], (begin + span)[rows])
             sizes = np.abs(densities(system, found["last_range"][rows])).max(axis=1)
-            for key, values in self._measure(parameters[rows], points[rows], *times, sizes).items():
+            # A run that has begun to diverge can crawl. After a glance it is cut short, and classified in full below.
+            steps = min(self.solver.max_steps, 60 * _RECORDED_STEPS) if glance else self.solver.max_steps
+            recorder = replace(self, solver=replace(self.solver, max_steps=steps))
+            for key, values in recorder._measure(parameters[rows], points[rows], *times, sizes).items():
                 result[key][rows] = np.where(known[rows], result[key][rows], values) if "lyapunov" in key else values
         # A run that is still leaving an unstable state has a small positive exponent, so it is given time to arrive.
         weak = (result["lyapunov"] > 3 * result["lyapunov_error"]) & (result["lyapunov"] * span < CHAOTIC_GROWTH)
-        again = weak | (_drifts(result["peaks"]) & ~closed)
+        again = weak | (_drifts(result["peaks"]) & ~closed) | (result["status"] == Status.STEP_LIMIT)
         if glance and again.any():
             for key, values in self.record(parameters[again], starts[again], None).items():
                 result[key][again] = values

@@ -294,7 +294,7 @@ def test_a_slow_invader_beside_a_fast_one_is_not_unbounded():
 
 
 def test_a_run_that_diverges_below_zero_says_so():
-    assert "with y below zero" in fc.outcome(fc.Model({"x": "x*(1 - x)", "y": "y - x"}), [1, 0.5]).reason
+    assert "went below zero" in fc.outcome(fc.Model({"x": "x*(1 - x)", "y": "y - x"}), [1, 0.5]).reason
     assert "below zero" not in fc.outcome(fc.Model({"x": "x*(1 - x)", "y": "y - x"}), [1, 2]).reason
 
 

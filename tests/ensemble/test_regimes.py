@@ -190,3 +190,23 @@ def test_stages_that_sink_into_noise_are_not_called_chaos():
     assert end.kind == "undecided" and "1e-100" in end.reason
     with pytest.warns(fc.FailedRunsWarning, match="stages that came back"):
         assert fc.simulate(crowded, t=1000)["status"] == 5
+
+
+BIOMASS = """
+    R' = 0.1 (K - R) - 10 R (J + 0.85 A)/(1 + R)
+    J' = b A + v J - g J - 0.1 J; A' = g J - 0.1 A + loss A
+    v = 5 R/(1 + R) - 1; w = 4.25 R/(1 + R) - 1; g = (u - 0.1)/(1 - 0.01^(1 - 0.1/u))
+    K = 0.1; R(0) = 1; J(0) = 0.01; A(0) = 0.01
+"""
+
+
+def test_an_orbit_diagram_stops_where_a_run_diverges():
+    # Starving adults have a negative number of young. SciPy's Radau has A = -3e5 at t = 25.
+    with pytest.warns(fc.FailedRunsWarning, match="blew up"):
+        fc.orbit_diagram(fc.Model.parse(BIOMASS + "b = w; u = v; loss = 0 A"), "K", [0.1])
+
+
+def test_more_steps_are_not_advised_where_they_were_not_the_limit():
+    # Once the consumer starves, g holds 0.1/0.
+    end = fc.outcome(fc.Model.parse(BIOMASS + "b = max(w, 0); u = max(v, 0); loss = w - b").with_parameters(K=0.2))
+    assert "max_steps" not in end.reason and end.state == pytest.approx([0.2, 0, 0])

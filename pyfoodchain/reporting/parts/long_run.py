@@ -47,7 +47,7 @@ def _sentences(found: Attractors) -> Iterator[Paragraph]:
             lead = f"From {percent(item.share)} of {'them' if k else starts}, "
         else:
             lead = "From a few special starts, "
-        lead = "The outcome depends on the start. " * (k == 0 and len(found) > 1) + lead
+        lead = "The outcome depends on the start. " * (k == 0 and len(found) > 1 and item.share < 1) + lead
         text: list[Text] = [
             lead,
             fate(found.model, [item.kind], item.survivors, item.state, None if item.family else item.period),

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from pyfoodchain.algebra.bounds_field import UNDEFINED, Field, at_zero_of, decimal, plain
+from pyfoodchain.algebra.bounds_field import UNDEFINED, Field, decimal, plain
 from pyfoodchain.algebra.bounds_signs import Box, as_ratio, corners
 from pyfoodchain.algebra.bounds_verdict import formula, point
 from pyfoodchain.algebra.intervals import Enclosure
 from pyfoodchain.algebra.substitution import substituted
+from pyfoodchain.model.growth_form import at_zeros
 
 ON_BOUNDARY = "is zero on the boundary of the orthant, where the equations are undefined."
 
@@ -26,7 +27,7 @@ def positivity(field: Field, box: Box) -> tuple[bool | None, str]:
     """Whether no solution leaves the orthant from the box: at x = 0, x' must not be negative."""
     for k in field.others:
         x = field.state[k]
-        inflow, side = at_zero_of(field.changes[k], x), box | {x: (sp.S.Zero, sp.S.Zero)}
+        inflow, side = at_zeros(field.changes[k], x), box | {x: (sp.S.Zero, sp.S.Zero)}
         if field.proves_nonpositive(-inflow, side):
             continue
         points = field.samples(side, 2000)

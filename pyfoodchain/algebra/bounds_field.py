@@ -18,6 +18,7 @@ from pyfoodchain.algebra.scalars import TooCostly
 from pyfoodchain.algebra.substitution import substituted
 from pyfoodchain.errors import ModelError
 from pyfoodchain.model.core import Model, exact_parameters, parameter_array, system_of
+from pyfoodchain.model.growth_form import at_zeros
 
 UNDEFINED = (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I)
 
@@ -46,7 +47,7 @@ class Field:
         # x^m passes for a population's factor while m is a symbol, but does not vanish at zero if m is 0.
         self.rates = tuple(
             rate if at_zero == 0 or at_zero.has(*UNDEFINED) or _expands_to_zero(rate, at_zero) else None
-            for rate, at_zero in zip(rates, map(at_zero_of, self.changes, self.state), strict=True)
+            for rate, at_zero in zip(rates, map(at_zeros, self.changes, self.state), strict=True)
         )
         self.populations = tuple(k for k, rate in enumerate(self.rates) if rate is not None)
         self.others = tuple(k for k, rate in enumerate(self.rates) if rate is None)
@@ -114,10 +115,6 @@ class Field:
         exponent = np.select([kind < 0.3, kind < 0.42, kind < 0.6], [-np.inf, 8, 12 * share - 4], 3 * share - 1.5)
         finite = np.isfinite(high)
         return low + np.where(finite, bounded * np.where(finite, high - low, 0), self.scales * 10.0**exponent)
-
-
-def at_zero_of(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    return substituted(expression, {x: sp.S.Zero})
 
 
 def _expands_to_zero(rate: sp.Expr | None, at_zero: sp.Expr) -> bool:

@@ -66,15 +66,10 @@ def formulas(
     def possible(candidates: Iterable[Formula]) -> list[Formula]:
         return [formula for formula in candidates if sp.false not in formula.existence]
 
-    def is_zero(least: sp.Expr) -> bool:
-        """As Liebig's minimum is when a resource is absent."""
-        others = [argument for argument in least.args if argument != 0]
-        return len(others) < len(least.args) and all(blank(variables).conditions.ring.shape_sign(a) > 0 for a in others)
-
-    zeros = {least: sp.S.Zero for equation in equations for least in equation.atoms(sp.Min) if is_zero(least)}
-    equations = [substituted(equation, zeros) for equation in equations]
+    first = blank(variables)
+    equations = [_without_zero_minima(equation, first.conditions.ring) for equation in equations]
     try:
-        found = possible(_by_elimination(equations, variables, blank(variables), budget))
+        found = possible(_by_elimination(equations, variables, first, budget))
     except (NotAlgebraic, TooCostly):
         return possible([_by_rearranging(list(equations), list(variables), blank(variables))])
     if len(found) > 1:
@@ -83,6 +78,16 @@ def formulas(
             other = possible(_by_elimination(equations, variables[::-1], blank(variables[::-1]), budget))
             found = min(found, other, key=len)
     return found
+
+
+def _without_zero_minima(equation: sp.Expr, ring: Ring) -> sp.Expr:
+    """min(0, positive terms) is 0, as Liebig's minimum is when a resource is absent."""
+    zeros = [
+        least
+        for least in equation.atoms(sp.Min)
+        if 0 in least.args and all(argument == 0 or ring.shape_sign(argument) > 0 for argument in least.args)
+    ]
+    return substituted(equation, dict.fromkeys(zeros, sp.S.Zero))
 
 
 def _by_elimination(

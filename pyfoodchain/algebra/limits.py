@@ -59,14 +59,24 @@ def _agreed(values: Sequence[arb]) -> float:
     return first if agreed else math.nan
 
 
+def _per_head(
+    change: sp.Expr,
+    x: sp.Symbol,
+    point: Mapping[sp.Symbol, Scalar],
+    constants: Mapping[sp.Symbol, Scalar],
+    own: int,
+    others: int,
+) -> arb:
+    """change/x with x at 2^-own, and the other absent variables at 2^-others."""
+    depths = {y: own if y == x else others for y, value in point.items() if is_zero(value)}
+    return _near(change, {**constants, **point}, depths)[0] * arb(2) ** own
+
+
 def rate_when_rare(
     change: sp.Expr, x: sp.Symbol, point: Mapping[sp.Symbol, Scalar], constants: Mapping[sp.Symbol, Scalar]
 ) -> float:
     """The limit of change/x when x is rare, and the other absent variables are rarer still. It may be infinite."""
-    rates = []
-    for depth in (_DEPTH, 2 * _DEPTH):
-        depths = {y: depth if y == x else 50 * depth for y, value in point.items() if is_zero(value)}
-        rates.append(_near(change, {**constants, **point}, depths)[0] * arb(2) ** depth)
+    rates = [_per_head(change, x, point, constants, depth, 50 * depth) for depth in (_DEPTH, 2 * _DEPTH)]
     if abs(rates[1]) > 1.5 * abs(rates[0]):
         return math.inf * likely_sign(rates[1])
     return 0.0 if abs(rates[0]) > 1.5 * abs(rates[1]) else to_double(rates[1])
@@ -76,5 +86,4 @@ def is_overrun(
     change: sp.Expr, x: sp.Symbol, point: Mapping[sp.Symbol, Scalar], constants: Mapping[sp.Symbol, Scalar]
 ) -> bool:
     """Whether x's losses per head have no bound when it is far rarer than the other absent variables."""
-    depths = {y: 1000 * _DEPTH if y == x else _DEPTH for y, value in point.items() if is_zero(value)}
-    return bool(_near(change, {**constants, **point}, depths)[0] * arb(2) ** depths[x] < -(arb(2) ** _DEPTH))
+    return bool(_per_head(change, x, point, constants, 1000 * _DEPTH, _DEPTH) < -(arb(2) ** _DEPTH))

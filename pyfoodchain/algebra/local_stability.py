@@ -122,9 +122,7 @@ def _local_facts(
         tallies.append(count_roots(polynomial, sign))
         eigenvalues += (own := _eigenvalues(block, tallies[-1]))
         whole *= arb_poly([ball(coefficient) for coefficient in reversed(polynomial)])
-        # Stages feed one another here, even if the shape of their equations does not show it.
-        feeding = all(to_double(jacobian[i][j]) >= 0 for i, j in permutations(indices, 2))
-        if all(k in absent and (feeding or system.is_population[k] or system.is_pool[k]) for k in indices):
+        if all(k in absent for k in indices) and _can_invade(system, jacobian, indices):
             invasion |= dict.fromkeys(indices, max(value.real for value in own))
     counts = RootCounts(*map(sum, zip(*tallies, strict=True)))
     attracting, reason = _linear_verdict(counts)
@@ -146,6 +144,13 @@ def _local_facts(
         "reason": reason,
         "invasion_rates": {system.state[k].name: invasion[k] for k in absent if k in invasion},
     }
+
+
+def _can_invade(system: System, jacobian: Matrix, indices: Sequence[int]) -> bool:
+    """Populations and pools can. So can stages that feed one another here, whatever the shape of their equations."""
+    if all(system.is_population[k] or system.is_pool[k] for k in indices):
+        return True
+    return all(to_double(jacobian[i][j]) >= 0 for i, j in permutations(indices, 2))
 
 
 def _linear_verdict(counts: RootCounts) -> tuple[bool | None, str]:

@@ -5,9 +5,10 @@ import sympy as sp
 
 from pyfoodchain.algebra.boundedness import Bounds, absorbing_box
 from pyfoodchain.algebra.bounds_domain import ON_BOUNDARY
-from pyfoodchain.algebra.bounds_field import UNDEFINED, Field, at_zero_of
+from pyfoodchain.algebra.bounds_field import UNDEFINED, Field
 from pyfoodchain.algebra.bounds_signs import corners
 from pyfoodchain.algebra.intervals import Enclosure, bisect
+from pyfoodchain.model.growth_form import at_zeros
 
 
 def rates_when_rare(field: Field) -> dict[int, sp.Expr]:
@@ -15,8 +16,8 @@ def rates_when_rare(field: Field) -> dict[int, sp.Expr]:
     found = {}
     for k in field.populations:
         x = field.state[k]
-        rate = at_zero_of(field.rates[k], x)
-        found[k] = at_zero_of(field.changes[k].diff(x), x) if rate.has(*UNDEFINED) else rate
+        rate = at_zeros(field.rates[k], x)
+        found[k] = at_zeros(field.changes[k].diff(x), x) if rate.has(*UNDEFINED) else rate
     return found
 
 
@@ -33,9 +34,9 @@ def is_smooth(field: Field, found: Bounds) -> bool:
     rare = rates_when_rare(field)
     # A kink that touches a face, as in min(x, y)/x, makes the rate jump there.
     kinks = [
-        1 / at_zero_of(kink.args[0], field.state[k])
+        1 / at_zeros(kink.args[0], field.state[k])
         for k in field.populations
-        if at_zero_of(field.rates[k], field.state[k]).has(*UNDEFINED)
+        if at_zeros(field.rates[k], field.state[k]).has(*UNDEFINED)
         for kink in field.changes[k].diff(field.state[k]).atoms(sp.Heaviside, sp.sign)
     ]
     enclosure = Enclosure([*field.changes, *slopes, *rare.values(), *kinks], field.state)

@@ -5,11 +5,12 @@ from functools import reduce
 
 import numpy as np
 import sympy as sp
-from scipy.sparse.csgraph import connected_components
 
-from pyfoodchain.algebra.bounds_field import Field, at_zero_of, decimal
+from pyfoodchain.algebra.bounds_field import Field, decimal
 from pyfoodchain.algebra.bounds_signs import Box, is_zero
 from pyfoodchain.algebra.intervals import Enclosure, Floats, add, multiply, reciprocal
+from pyfoodchain.model.blocks import irreducible_blocks
+from pyfoodchain.model.growth_form import at_zeros
 
 Group = tuple[int, ...]
 
@@ -18,7 +19,7 @@ def is_fed(field: Field, box: Box, k: int, sources: Iterable[int]) -> bool:
     """Whether a floor under each of the sources is proved to put one under variable k."""
     shares = sp.Mul(*(field.state[j] / box[field.state[j]][1] for j in sources))
     least = decimal(1e-30 * field.pace * field.scales[k], 1) * shares**2
-    inflow = at_zero_of(field.changes[k], field.state[k])
+    inflow = at_zeros(field.changes[k], field.state[k])
     # Cutting the box never ends where a square touches zero, and the inflow is no smaller with it.
     lesser = sp.Add(*(term for term in sp.Add.make_args(inflow) if not _is_square(term)))
     return any(field.proves_nonpositive(least - part, box) for part in dict.fromkeys([lesser, inflow]))
@@ -45,9 +46,9 @@ def stage_groups(field: Field, box: Box, suspects: Sequence[int]) -> list[Group]
         return []
     rest = set(range(field.size)) - set(suspects)
     feeds = np.array([[j != k and is_fed(field, box, k, {j, *rest}) for k in suspects] for j in suspects])
-    labels, groups = connected_components(feeds, connection="strong")[1], []
-    for label in np.unique(labels):
-        group = tuple(suspects[k] for k in np.flatnonzero(labels == label).tolist())
+    groups = []
+    for block in irreducible_blocks(feeds):
+        group = tuple(suspects[k] for k in block.tolist())
         zeros = {field.state[k]: sp.S.Zero for k in group}
         changes = [field.changes[k] for k in group]
         if len(group) > 1 and all(not f.has(sp.Min, sp.Max, sp.Abs) and is_zero(f.xreplace(zeros)) for f in changes):

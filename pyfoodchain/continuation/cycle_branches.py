@@ -10,7 +10,8 @@ from pyfoodchain.continuation.branches import CLOSED_LOOP, INFINITY, RANGE_END, 
 from pyfoodchain.continuation.collocation import Orbit, corrected
 from pyfoodchain.continuation.field import Floats, Mask
 from pyfoodchain.continuation.floquet import Spectrum, invasion_jacobian, spectrum
-from pyfoodchain.continuation.linearisation import Indices, irreducible_blocks
+from pyfoodchain.continuation.linearisation import Indices
+from pyfoodchain.model.blocks import irreducible_blocks
 
 HOPF = "Hopf point"
 HALVING = "period doubling"

@@ -2,20 +2,14 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
 
-from pyfoodchain.continuation.field import TINY, FaceEquations, Floats, Mask
+from pyfoodchain.continuation.field import TINY, FaceEquations, Floats
+from pyfoodchain.model.blocks import irreducible_blocks
 
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.intp]
 
 _NUDGE = 1e-11
-
-
-def irreducible_blocks(coupled: Mask) -> list[Indices]:
-    """Groups of variables that all affect each other. The spectrum is the union of those of their blocks."""
-    count, labels = connected_components(coupled, connection="strong")
-    return [np.flatnonzero(labels == label) for label in range(count)]
 
 
 def block_of(matrices: Floats, block: Indices) -> Floats:

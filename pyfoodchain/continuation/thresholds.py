@@ -16,7 +16,8 @@ from pyfoodchain.algebra.polynomial_form import NotAlgebraic, Ratios, to_sympy
 from pyfoodchain.algebra.scalars import TooCostly
 from pyfoodchain.algebra.substitution import substituted
 from pyfoodchain.continuation.field import Floats
-from pyfoodchain.continuation.linearisation import block_of, irreducible_blocks
+from pyfoodchain.continuation.linearisation import block_of
+from pyfoodchain.model.blocks import irreducible_blocks
 from pyfoodchain.model.core import Model, parameter_array, system_of
 from pyfoodchain.model.system import symbol
 

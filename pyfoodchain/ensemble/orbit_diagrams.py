@@ -191,10 +191,12 @@ class _Job:
             recorder = replace(self, solver=replace(self.solver, max_steps=steps))
             for key, values in recorder._measure(parameters[rows], points[rows], *times, sizes).items():
                 result[key][rows] = np.where(known[rows], result[key][rows], values) if "lyapunov" in key else values
+        if not glance:
+            return result
         # A run that is still leaving an unstable state has a small positive exponent, so it is given time to arrive.
         weak = (result["lyapunov"] > 3 * result["lyapunov_error"]) & (result["lyapunov"] * span < CHAOTIC_GROWTH)
         again = weak | (_drifts(result["peaks"]) & ~closed) | (result["status"] == Status.STEP_LIMIT)
-        if glance and again.any():
+        if again.any():
             for key, values in self.record(parameters[again], starts[again], None).items():
                 result[key][again] = values
         return result

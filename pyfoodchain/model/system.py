@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike, NDArray
 
+from pyfoodchain.model.blocks import irreducible_blocks
 from pyfoodchain.model.growth_form import at_zeros, divided_by, has_fixed_drain, has_only_inflow, vanishing_order
 
 TIME = sp.Symbol("t", real=True)
@@ -89,14 +90,11 @@ class System:
         pools = np.flatnonzero(self.is_pool)
         if len(pools) < 2:
             return ()
-        from scipy.sparse.csgraph import connected_components
-
         place, feeds = {self.state[i]: k for k, i in enumerate(pools)}, np.zeros((len(pools), len(pools)), dtype=bool)
         for k, i in enumerate(pools):
             for term in sp.Add.make_args(at_zeros(self.field[i], self.state[i])):
                 feeds[k, [place[x] for x in term.free_symbols & place.keys() if vanishing_order(term, x) > 0]] = True
-        count, labels = connected_components(feeds, connection="strong")
-        return tuple(ring for k in range(count) if len(ring := tuple(pools[labels == k].tolist())) > 1)
+        return tuple(tuple(pools[block].tolist()) for block in irreducible_blocks(feeds) if len(block) > 1)
 
     @cached_property
     def is_harvested(self) -> NDArray[np.bool_]:

@@ -40,8 +40,10 @@ def fate(
     if kind == "undecided":
         return "the outcome could not be decided"
     if kind == "unbounded":
-        growth = "leaves every bound" if (ends < 0).any() else "grows without bound"
-        return f"the solution {'goes below zero and diverges' if (ends < 0).any(axis=-1).all() else growth}"
+        negative = (ends < 0).any(axis=-1)
+        if negative.all():
+            return "the solution goes below zero and diverges"
+        return "the solution leaves every bound" if negative.any() else "the solution grows without bound"
     lost = [x for x in model.species if x not in survivors and x not in absent]
     if not survivors:
         return [_losses(model, lost)] if lost else "no species is present"

@@ -91,13 +91,14 @@ class Bounds(Verdict):
         return [self.reason, *(f"Warning: {warning}" for warning in self.warnings if warning not in self.reason)]
 
     def tables(self) -> list[Table]:
-        rows = [(str(k), step.argument, _consequence(self.species, step)) for k, step in enumerate(self.steps, 1)]
+        rows, known = [], dict.fromkeys(self.species, sp.oo)
+        for k, step in enumerate(self.steps, 1):
+            limits = {x: step.bound / weight for x, weight in zip(self.species, step.weights, strict=True) if weight}
+            news = {x: limit for x, limit in limits.items() if limit < known[x]}
+            known |= news
+            said = ", ".join(f"{x} ≤ {number(limit)}" for x, limit in (news or limits).items())
+            rows.append((str(k), step.argument, said))
         return [Table("Each step may use those before it", [("step", "proved", "so in the end"), *rows])] * bool(rows)
-
-
-def _consequence(species: tuple[str, ...], step: Inequality) -> str:
-    pairs = zip(species, step.weights, strict=True)
-    return ", ".join(f"{name} ≤ {number(step.bound / weight)}" for name, weight in pairs if weight)
 
 
 def bounds(model: Model, *, time_limit: float = TIME_LIMIT) -> Bounds:

@@ -166,6 +166,8 @@ def _solve(equations: list[sp.Expr], unknowns: list[sp.Symbol], parameter: sp.Sy
     roots = [second / lead]
     if len(terms) == 3:
         root = sp.sqrt(_factored(terms[1] ** 2 - 4 * terms[0] * terms[2], generators, numbers))
+        # A squared factor leaves the root as an absolute value, but the signs of both roots are tried anyway.
+        root = root.replace(lambda part: isinstance(part, sp.Abs) and part not in generators, lambda part: part.args[0])
         roots = [(second + sign * root) / lead / 2 for sign in (1, -1)]
     for formula in roots:
         if abs(complex(formula.xreplace(values)) - float(values[parameter])) <= 1e-7 * abs(values[parameter]) + 1e-13:

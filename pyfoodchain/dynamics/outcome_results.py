@@ -92,7 +92,8 @@ class Outcome:
         The variables that do not tend to zero. If undecided: all that were not exactly zero when the run stopped.
     state
         The equilibrium, or a point on the attractor, with lost species at zero; for a periodically forced model, at a
-        whole number of forcing periods. If there is no attractor, the last state seen.
+        whole number of forcing periods. If there is no attractor, the last state seen, which in an unbounded run
+        may have no correct digit.
     period, peaks
         Of a cycle: its least period, and each species' number of maxima in one period. Otherwise None.
     minimum, maximum

@@ -243,11 +243,15 @@ class Parser:
 
 
 def with_products_split(tokens: Sequence[Token], names: Collection[str]) -> list[Token]:
-    """In mathematical italics, letters side by side are a product, if the declared names allow just one reading."""
+    """In mathematical italics, letters side by side are a product, if the declared names allow just one reading.
+
+    So is the πt of seasonal forcing, in any type.
+    """
     result = []
     for token in tokens:
-        whole = not (token.typeset and token.kind == "name") or token.text in names or token.text in FUNCTIONS
-        ways = [] if whole else splittings(token.text, names)
+        loose = token.kind == "name" and (token.typeset or token.text == "πt")
+        whole = not loose or token.text in names or token.text in FUNCTIONS
+        ways = [] if whole else splittings(token.text, {*names, "π"} if token.text == "πt" else names)
         result += [token._replace(text=part) for part in ways[0]] if len(ways) == 1 else [token]
     return result
 

@@ -20,12 +20,14 @@ from pyfoodchain.reporting.workers import Workers
 class Part:
     """`call` is "module.function" within `parts`, and takes the study and the `arguments`.
 
+    If it times out and has `quicker` arguments, it is run once more with those added.
     Only workers import the parts, so that the caller neither waits for them nor has its matplotlib touched.
     """
 
     call: str
     title: Text
     arguments: tuple[Any, ...] = ()
+    quicker: tuple[Any, ...] = ()
 
     @property
     def name(self) -> str:
@@ -37,6 +39,7 @@ _VARIED = {
     "variation.bifurcations": "Bifurcations in ",
     "scans.orbit_diagram": "Orbit diagram in ",
 }
+_QUICKER = {"scans.ranges": (False,)}
 # Starting with the slow parts keeps one of them from running alone at the end.
 _SLOWEST_FIRST = ("bifurcations", "ranges", "orbit_diagram", "permanence", "attractors", "formulas")
 _SUMMARY_ORDER = ("attractors", "sample_run", "permanence", "equilibria", "global_stability", "bounds")
@@ -53,12 +56,17 @@ def parts_of(ranges: Mapping[str, tuple[float, float]]) -> list[Part]:
         Part("theorems.global_stability", "Global stability"),
         Part("long_run.attractors", "Attractors and basins"),
         Part("sample_run.sample_run", "A run and its Lyapunov spectrum"),
-        *(Part(call, [words, name(item[0])], item) for item in ranges.items() for call, words in _VARIED.items()),
+        *(
+            Part(call, [words, name(item[0])], item, _QUICKER.get(call, ()))
+            for item in ranges.items()
+            for call, words in _VARIED.items()
+        ),
     ]
 
 
 def run_parts(parts: Sequence[Part], study: Study, workers: Workers, progress: bool | None) -> list[Section]:
     """A section for each part, however it ends."""
+    parts = list(parts)
     waiting = sorted(range(len(parts)), key=lambda k: _rank(parts[k].name, _SLOWEST_FIRST))
     sections: dict[int, Section] = {}
     with progress_bar(len(parts), progress, "analysing", "part") as advance:
@@ -67,6 +75,10 @@ def run_parts(parts: Sequence[Part], study: Study, workers: Workers, progress: b
                 k = waiting.pop(0)
                 workers.submit(k, partial(_findings, parts[k], study))
             k, (status, value) = workers.wait()
+            if status == "timed out" and parts[k].quicker:
+                parts[k] = replace(parts[k], arguments=parts[k].arguments + parts[k].quicker, quicker=())
+                waiting.append(k)
+                continue
             section = Section(parts[k].name, parts[k].title, next(iter(parts[k].arguments), None), status)
             sections[k] = replace(section, findings=value) if status == "done" else replace(section, reason=value)
             if advance:

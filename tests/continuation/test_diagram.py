@@ -253,3 +253,9 @@ def test_bad_input(name, interval, options, message):
 def test_forced_models_are_refused():
     with pytest.raises(fc.ModelError, match="autonomous"):
         fc.bifurcations(parse("x' = x (p + sin(t) - x)\np = 1"), "p", (0, 1))
+
+
+def test_a_threshold_with_a_root_has_no_absolute_value():
+    model = fc.Model.parse("x' = x (k^2 - a^2 b - x); k = 1; a = 1; b = 2")
+    (event,) = fc.bifurcations(model, "k", (0.5, 3), cycles=False).events
+    assert event.threshold == sp.Symbol("a") * sp.sqrt(sp.Symbol("b"))

@@ -91,7 +91,7 @@ def test_subscripts_and_greek():
         ("x' = e^-a x", "ambiguous"),
         ("x' = x^2a", "ambiguous"),
         ("x' = 2e1 x; e1 = 1", "2e1 is ambiguous"),
-        ("x' = sin(2πt) - x", r"For a product, write π\*t"),
+        ("x' = sin(2πx) - x", r"For a product, write π\*x"),
         ("x' = ax", r"column 6: unknown name 'ax'. For a product, write a\*x"),
         ("x' = 0,5 x", "0,5 has a comma"),
         ("x' = x; c = 0,5", "0,5 has a comma"),
@@ -177,3 +177,10 @@ def test_any_text_gives_a_model_or_a_model_error(text):
         assert "\n" not in str(error)
     else:
         assert fc.Model.parse(model.to_text()) == model
+
+
+def test_the_angle_of_a_season_needs_no_space():
+    assert rate("sin(2πt/a)") == sp.sin(2 * sp.pi * t / a)
+    assert fc.Model.parse("x' = πt - x; πt = 3").equations["x"] == sp.Symbol("πt") - x
+    with pytest.raises(fc.ModelError, match="ambiguous"):
+        rate("sin(1/πt)")

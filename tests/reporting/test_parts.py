@@ -137,3 +137,9 @@ def test_an_unclear_exponent_is_followed_up():
     """)
     told = scans._strongest_chaos(sick, "λ", np.array([0.00910753138]), np.array([0.0029]), np.array([0.003]))
     assert "A longer run shows chaos at λ = 0.009108" in plain(told)
+
+
+def test_ranges_give_the_periods_of_cycles():
+    forced = study("x' = x (1 + sin(2πt/T)/2 - x)\nT = 1; x(0) = 1")
+    (listing,) = [block for block in scans.ranges(forced, "T", (2.0, 5.0), False).blocks if hasattr(block, "rows")]
+    assert [plain(row[-1]) for row in (listing.head, *listing.rows)] == ["period", "2 to 5"]

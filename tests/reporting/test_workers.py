@@ -6,7 +6,7 @@ from functools import partial
 import psutil
 
 import pyfoodchain as fc
-from pyfoodchain.reporting.contents import Part, run_parts, summary_of
+from pyfoodchain.reporting.contents import Part, parts_of, run_parts, summary_of
 from pyfoodchain.reporting.document import Section, plain
 from pyfoodchain.reporting.parts.description import equations
 from pyfoodchain.reporting.study import Study
@@ -45,3 +45,21 @@ def test_a_failed_part_is_named_and_the_rest_appears():
     assert [item["state"] for item in whole.findings.data["equilibria"]] == [[0], [1]]
     last = summary_of([Section("model", "The model", findings=equations(model)), broken, whole])[-1]
     assert (plain(last.text), last.standing) == ("This report lacks broken (failed).", "undecided")
+
+
+def test_ranges_that_time_out_are_made_again_without_the_search():
+    class FirstCallOverruns(Workers):
+        calls = 0
+
+        def submit(self, key, call):
+            self.calls += 1
+            self.time_limit = 0.1 if self.calls == 1 else 120
+            super().submit(key, partial(time.sleep, 600) if self.calls == 1 else call)
+
+    model = fc.Model.parse("x' = x (r - x); r = 1; x(0) = 1")
+    parts = [part for part in parts_of({"r": (1.0, 2.0)}) if part.name == "ranges"]
+    with FirstCallOverruns(1, 120) as workers:
+        (section,) = run_parts(parts, Study(model, 0, False, 60, None, 1), workers, False)
+    assert (section.status, section.parameter, section.findings.data["searched"]) == ("done", "r", False)
+    assert [row["kind"] for row in section.findings.data["ranges"]] == ["equilibrium"]
+    assert "ran out of time" in plain(section.blocks[-1].text)

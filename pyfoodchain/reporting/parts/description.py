@@ -56,6 +56,8 @@ def food_web(study: Study) -> Findings:
     sentence = ["Judged by the signs of their effects on each other: ", joined(clauses, "; "), "."]
     if len(system_of(study.model).life_cycles):
         sentence.append(" Signs cannot tell infection from feeding, or growing up from help.")
+    elif any(link.kind == "feeding" for link in links):
+        sentence.append(" Signs cannot tell infection from feeding.")
     blocks: list[Block] = [Paragraph(sentence if links else "No species was seen to affect another.", "numerical")]
 
     def draw(figure: Any) -> None:

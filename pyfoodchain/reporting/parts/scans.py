@@ -39,32 +39,44 @@ class Range(NamedTuple):
     also: str
 
 
-def ranges(study: Study, parameter: str, interval: Interval) -> Findings:
+def ranges(study: Study, parameter: str, interval: Interval, search: bool = True) -> Findings:
     model, start, values = study.model, study.start, _grid(interval, _CELLS)
-    result = regimes(model, {parameter: values}, start, seed=study.seed, threads=study.threads, progress=False)
+    options: dict[str, Any] = {"seed": study.seed} if search else {"samples": 0}
+    result = regimes(model, {parameter: values}, start, threads=study.threads, progress=False, **options)
     found = [
         Range(row.low, row.high, *_regime(result.sel(label=row.regime)), row.also)
         for row in regime_table(result).itertuples()
     ]
     absent = system_of(model).absent_at(start)
 
+    def within(variable: str, stretch: Sequence[Range]) -> Floats:
+        return result[variable].values[(values >= stretch[0].low) & (values <= stretch[-1].high)]
+
     def told(stretch: Sequence[Range]) -> Text:
-        ends = result["outcome_state"].values[(values >= stretch[0].low) & (values <= stretch[-1].high)]
+        ends = within("outcome_state", stretch)
         return fate(model, [r.kind for r in stretch], stretch[0].survivors, ends, absent=absent)
 
-    rows: list[list[Text]] = [[_extent([r], interval), told([r]), worded(r.also, model.species)] for r in found]
-    head: list[Text] = [name(parameter), ["from the start ", point(start)], "other attractors found"]
-    columns = 3 if any(r.also for r in found) else 2
+    columns: list[list[Text]] = [
+        [name(parameter), *(_extent([r], interval) for r in found)],
+        [["from the start ", point(start)], *(told([r]) for r in found)],
+    ]
+    if any(r.kind == "cycle" for r in found):
+        columns.append(["period", *(_periods(within("period", [r])) if r.kind == "cycle" else "" for r in found)])
+    if any(r.also for r in found):
+        columns.append(["other attractors found", *(worded(r.also, model.species) for r in found)])
+    head, *rows = map(list, zip(*columns, strict=True))
     caption = (
         f"Outcomes at {_CELLS} values. Each change of survivors or kind lies between two rows, and a narrower range "
         "can be missed. Within a row, the state may still jump."
     )
     statement = _statement(study, parameter, interval, found, told)
-    blocks: list[Block] = [statement, *table(caption, head[:columns], [row[:columns] for row in rows])]
+    blocks: list[Block] = [statement, *table(caption, head, rows)]
+    if not search:
+        blocks.append(Paragraph("The search for other attractors ran out of time, so none is listed.", "undecided"))
     if len(found) > 1:
         size = 7.0, min(1.1 + 0.35 * result.sizes["label"], 8)
         blocks += study.figure("Where each regime is found.", lambda f: plot.regimes(result, f.add_subplot()), *size)
-    return Findings(blocks, [statement], {"start": start, "ranges": [r._asdict() for r in found]})
+    return Findings(blocks, [statement], {"start": start, "searched": search, "ranges": [r._asdict() for r in found]})
 
 
 def _grid(interval: Interval, count: int) -> Floats:
@@ -81,6 +93,11 @@ def _extent(stretch: Sequence[Range], interval: Interval) -> Text:
     digits = 3 + math.ceil(math.log10(max(map(abs, interval)) / (interval[1] - interval[0])))
     low, high = stretch[0].low, stretch[-1].high
     return number(low, digits) if low == high else [number(low, digits), " to ", number(high, digits)]
+
+
+def _periods(periods: Floats) -> Text:
+    least, most = number(periods.min(), 3), number(periods.max(), 3)
+    return least if least == most else [least, " to ", most]
 
 
 def _stretches(found: Sequence[Range]) -> list[list[Range]]:

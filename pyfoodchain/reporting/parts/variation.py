@@ -43,7 +43,9 @@ def bifurcations(study: Study, parameter: str, interval: Interval) -> Findings:
     ]
     blocks += study.panels(caption, lambda ax, x: draw_diagram(found, ax, species=x))
     blocks += _events("Bifurcations of equilibria.", [e for e in found.events if not e.on_cycle])
-    formulas = [block for event in found.events for block in _threshold(event, setter)]
+    # A threshold may be met on several faces at once.
+    distinct = {(event.kind, event.threshold): event for event in found.events}
+    formulas = [block for event in distinct.values() for block in _threshold(event, setter)]
     blocks += [block for block in formulas if not isinstance(block, Details)]
     on_cycles = [event for event in found.events if event.on_cycle]
     if len(on_cycles) <= _MOST_CYCLE_EVENTS:

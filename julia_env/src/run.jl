@@ -16,6 +16,7 @@ struct Equations
     has_ratios::Bool
     is_population::Vector{Bool}
     is_pool::Vector{Bool}
+    is_divisor::Vector{Bool}
     can_vanish::Vector{Bool}
     life_cycles::Vector{Vector{Int}}
 end
@@ -24,7 +25,7 @@ function equations_of(model::Module)
     return Equations(
         model.rates!, model.slopes!, model.drift!, model.frequency!, model.denominators!,
         model.DENOMINATOR_COUNT, model.IS_AUTONOMOUS, model.HAS_RATIOS,
-        model.IS_POPULATION, model.IS_POOL, model.CAN_VANISH, model.LIFE_CYCLES,
+        model.IS_POPULATION, model.IS_POOL, model.IS_DIVISOR, model.CAN_VANISH, model.LIFE_CYCLES,
     )
 end
 
@@ -94,7 +95,7 @@ function take_stock!(run::Run)
         if value < -SMALLEST_POOL * run.reference
             run.strict_pool[i] = false
         end
-        is_strict = run.strict_pool[i] && value != 0
+        is_strict = run.equations.is_divisor[i] || (run.strict_pool[i] && value != 0)
         least = is_strict ? SMALLEST_POOL * run.reference : 1.0e-3 * run.largest[i] + 1.0e-9 * run.reference
         run.scale[i] = max(abs(value) + least, 1.0e-290)
     end
@@ -104,6 +105,11 @@ function take_stock!(run::Run)
         run.largest_denominators[k] = max(run.largest_denominators[k], abs(run.denominators[k]))
     end
     return nothing
+end
+
+"Whether a variable that the equations divide by has sunk into the noise."
+function divisor_has_vanished(run::Run)
+    return any(i -> run.equations.is_divisor[i] && abs(run.u[i]) < SMALLEST_POOL * run.reference, 1:run.n)
 end
 
 "Whether the stages of a life cycle have all sunk into the noise, and then grown out of it."

@@ -99,6 +99,7 @@ function advance!(integrator, run::Run, record::Record, stretch::Stretch, may_sw
         take_stock!(run)
         measure_step!(record, run, integrator, before)
         maximum(run.largest) > LARGEST && return BLOW_UP
+        divisor_has_vanished(run) && return SINGULAR_OR_UNDEFINED_FIELD
         stages_have_returned!(run) && return STAGES_TOO_RARE
         if run.exponents > 0
             renormalize!(stretch, run, before)

@@ -31,13 +31,27 @@ def positivity(field: Field, box: Box) -> tuple[bool | None, str]:
         if field.proves_nonpositive(-inflow, side):
             continue
         points = field.samples(side, 2000)
-        ranges = Enclosure([inflow], field.state)(points, points)
-        outward = points[(ranges.high < 0)[:, 0] & ranges.defined[:, 0]]
+        ranges = Enclosure(field.changes, field.state)(points, points)
+        # Where another equation is undefined, as with P²/H at H = 0, no solution may ever arrive.
+        outward = points[(ranges.high[:, k] < 0) & ranges.defined.all(axis=1)]
         if len(outward):
             nearest = outward[np.argmin((outward / field.scales).sum(axis=1))]
             return False, f"{x} can become negative: at {point(nearest)}, {x}' < 0."
-        return None, f"It could not be shown that {x}' ≥ 0 where {x} = 0."
+        if field.system.is_divisor[k] and _is_drained(field, k, box):
+            return (
+                False,
+                f"{x} cannot stay positive if it starts small: near zero, it falls at a fixed rate or faster.",
+            )
+        where = ", where the equations are undefined" * bool(field.system.is_divisor[k])
+        return None, f"It could not be shown that {x}' ≥ 0 at {x} = 0{where}."
     return True, "Solutions that start nonnegative stay so."
+
+
+def _is_drained(field: Field, k: int, box: Box) -> bool:
+    """Whether x' < -c in a strip beside x = 0, whatever the other variables are, as under a harvest quota."""
+    width = decimal(1e-9 * field.scales[k], 1)
+    strip = box | {field.state[k]: (sp.S.Zero, width)}
+    return field.proves_nonpositive(field.changes[k] + decimal(float(width) * field.pace, 1), strip)
 
 
 def regular_domain(field: Field) -> Domain:

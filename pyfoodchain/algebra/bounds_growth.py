@@ -26,7 +26,7 @@ from pyfoodchain.algebra.substitution import substituted
 
 @dataclass(frozen=True, repr=False)
 class Growth:
-    """While the populations named in `absent` are zero, `quantity` never falls once it has reached `threshold`.
+    """While the variables named in `absent` are zero, `quantity` never falls once it has reached `threshold`.
 
     If `strict`, it rises without limit. `derivative` is its rate of change there.
     """
@@ -47,13 +47,14 @@ class Growth:
 def find_growth(field: Field, domain: Box, suspects: Sequence[int], budget: Budget) -> Growth | None:
     """Strict growth is preferred to mere lack of decay, and the whole orthant to a face of it."""
     weak = None
-    for present in _faces(field, suspects):
+    for box in _faces(field, domain, suspects):
         if budget.left <= 0:
             break
-        box = field.face(domain, present)
         zeros = {x: sp.S.Zero for x, (_, high) in box.items() if high == 0}
         changes = [substituted(change, zeros) for change in field.changes]
         if any(change.has(*UNDEFINED) for change in changes):
+            continue
+        if not all(is_zero(changes[k]) for k in field.others if field.state[k] in zeros):
             continue
         absent = tuple(x.name for x in zeros)
         # A solution that stops where the equations are undefined would not grow for ever.
@@ -68,10 +69,15 @@ def find_growth(field: Field, domain: Box, suspects: Sequence[int], budget: Budg
     return weak
 
 
-def _faces(field: Field, suspects: Sequence[int]) -> list[tuple[int, ...]]:
+def _faces(field: Field, domain: Box, suspects: Sequence[int]) -> Iterator[Box]:
+    """The whole domain, its faces with few populations, and then all that one variable alone gives rise to."""
     populations = [k for k in field.populations if k in suspects]
     small = [face for size in (0, 1, 2) for face in combinations(populations, size)]
-    return list(dict.fromkeys([field.populations, *small]))
+    yield from (field.face(domain, present) for present in dict.fromkeys([field.populations, *small]))
+    others = set(field.names(field.others))
+    for absent in dict.fromkeys(tuple(field.system.absent_at(np.eye(field.size)[k])) for k in suspects):
+        if others.intersection(absent):
+            yield {x: (sp.S.Zero, sp.S.Zero) if x.name in absent else side for x, side in domain.items()}
 
 
 def _single(

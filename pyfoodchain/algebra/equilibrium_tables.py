@@ -22,7 +22,7 @@ def face_text(present: Sequence[str]) -> str:
 
 def faces_text(faces: Iterable[tuple[str, ...]]) -> str:
     distinct = list(dict.fromkeys(faces))
-    shown = "; ".join(map(face_text, distinct[:4]))
+    shown = "; ".join(face_text(face).replace("with ", "with only ", 1) for face in distinct[:4])
     return shown + (f"; and on {len(distinct) - 4} more faces" if len(distinct) > 4 else "")
 
 

@@ -1,6 +1,8 @@
 """Equilibria in terms of the parameters, as papers give them: formulas, existence and stability conditions."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import sympy as sp
@@ -60,13 +62,11 @@ def _fractions(faces: Faces) -> list[sp.Symbol]:
 def _on_face(faces: Faces, face: Face, budget: Budget) -> Iterator[tuple[SymbolicEquilibrium | None, str]]:
     absent, system = faces.absent(face), faces.system
     equations = faces.restricted(faces.balances(face), absent)[0]
-    own = [
-        change
-        for x, change, rate in zip(system.state, system.field, system.rates, strict=True)
-        if x in absent and rate is not None
-    ]
+    own = [change for x, change in zip(system.state, system.field, strict=True) if x in absent]
     singular = [change for change in own if not faces.restricted([change], absent)[1]]
-    if sp.nan in equations or any(limit_on_face(c, faces.probe(face), faces.constants) != 0 for c in singular):
+    limits = {change: limit_on_face(change, faces.probe(face), faces.constants) for change in singular}
+    pools = list(compress(system.field, ~system.is_population))
+    if sp.nan in equations or any(math.isnan(value) or (value and c not in pools) for c, value in limits.items()):
         yield None, "The equations are undefined {}."
         return
     plain = {symbol: sp.Symbol(symbol.name) for symbol in (*system.state, *system.parameters)}

@@ -44,7 +44,7 @@ class Basin:
 
     def __repr__(self) -> str:
         moves = ", ".join(f"{name} ± {reach:.3g}" for name, reach in self.reach.items())
-        return f"the nonnegative part of an ellipsoid about the equilibrium that reaches {moves}"
+        return f"the nonnegative part of an ellipsoid about the equilibrium that meets the axes through it at {moves}"
 
 
 def proved_basin(centre: Centre, jacobian: Floats, positive: bool, budget: Budget) -> Basin | None:

@@ -26,12 +26,13 @@ def settle_failures(lab: Lab, runs: Table) -> None:
     if len(late):
         blown[late] = _blows_up_afresh(lab, runs[late], state[late])
     crushed = blown[:, None] & (lab.levels(state) < runs.largest - 14)
+    drained = lab.system.is_divisor & (lab.levels(state) < runs.largest - 5)
     lab.settle(
         runs,
         np.ones(len(runs), dtype=bool),
         np.select(
-            [blown, singular, too_rare],
-            [Reason.BLOW_UP, Reason.SINGULAR_FIELD, Reason.STAGES_TOO_RARE],
+            [blown, singular & drained.any(axis=1), singular, too_rare],
+            [Reason.BLOW_UP, Reason.COLLAPSE, Reason.SINGULAR_FIELD, Reason.STAGES_TOO_RARE],
             Reason.BUDGET_SPENT,
         ),
         status=np.where(singular | too_rare, runs.status, Status.SUCCESS),

@@ -34,8 +34,14 @@ class Reason(IntEnum):
     RARE_SPECIES_IN_DOUBT = 13
     STAGES_TOO_RARE = 14
     NO_TEST_PASSED = 15
+    COLLAPSE = 16
+    FADED = 17
 
 
+COLLAPSE_TEXT = (
+    "The run ends as a variable that the equations divide by falls to zero. For a population that is extinction; the "
+    "equations do not say what follows."
+)
 _MEANINGS = {
     Reason.BUDGET_SPENT: ("undecided", "The run had not settled when its budget ended. Raise max_steps to go on."),
     Reason.STABLE_EQUILIBRIUM: ("equilibrium", "The run closes in on an equilibrium at which all disturbances decay."),
@@ -74,6 +80,12 @@ _MEANINGS = {
         "undecided",
         "The run was followed for an immense time, and passed no test. The equations may be undefined or degenerate "
         "where it ends; more steps would not help.",
+    ),
+    Reason.COLLAPSE: ("undecided", COLLAPSE_TEXT),
+    Reason.FADED: (
+        "equilibrium",
+        "The lost variables have shrunk by 25 powers of ten and are still falling, and any others are at rest. The "
+        "equations read 0/0 there, so no eigenvalues confirm the loss.",
     ),
 }
 NEUTRAL_REASONS = (Reason.NEUTRAL_EQUILIBRIUM, Reason.NEUTRAL_CYCLE)

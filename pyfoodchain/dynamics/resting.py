@@ -4,16 +4,17 @@ from itertools import count
 
 import numpy as np
 
-from pyfoodchain.dynamics.growth import Flags
+from pyfoodchain.dynamics.growth import TRACE, Flags
 from pyfoodchain.dynamics.outcome_results import Reason
 from pyfoodchain.dynamics.watching import Lab, Table, damped_solve, scales
-from pyfoodchain.engines.interface import Floats, densities
+from pyfoodchain.engines.interface import SMALLEST_POOL, Floats, densities
 
 _ZERO = 1e-11  # of the turnover
 _NEAR = 0.02
 _ITERATIONS = 40
 _QUADRATIC_ITERATIONS = 9  # more are needed only at a multiple root
 _IDLE = 1e-25  # a rate this small, over the whole run, comes from the traces of lost species alone
+_FADED = 58.0  # in the logarithm: 25 powers of ten
 _LEAST_PROBED, _MOST_PROBED = 1e-30, 1e30
 
 
@@ -28,6 +29,10 @@ def settle_equilibria(lab: Lab, runs: Table) -> None:
     hopeful = slow & ~(runs.forced & ~runs.absent).any(axis=1)
     if hopeful.any():
         _confirm(lab, runs[hopeful], here[hopeful], point[hopeful])
+    undefined = ~np.isfinite(rates).all(axis=1) & (runs.fading & ~population).any(axis=1)
+    faded = undefined & ((runs.level < runs.largest - _FADED) | ~runs.fading).all(axis=1)
+    if (faded := faded & ~(runs.forced & runs.living).any(axis=1)).any():
+        _confirm_faded(lab, runs[faded], here[faded])
 
 
 def _traces(level: Floats, lost: Flags) -> Floats:
@@ -77,6 +82,31 @@ def _confirm(lab: Lab, runs: Table, here: Floats, point: Floats) -> None:
         maximum=state,
         exponent=np.where(np.isfinite(exponent), exponent, np.nan),
         invasion_rates=invasion,
+    )
+
+
+def _confirm_faded(lab: Lab, runs: Table, here: Floats) -> None:
+    """Pools that vanish together, as under the incidence S I/(S + I), leave 0/0. Their long fall is the evidence."""
+    population, free = lab.system.is_population, runs.living
+    here = np.where(runs.fading, np.maximum(here, TRACE), here)
+    scale = np.where(runs.logged & free, here, scales(runs))
+    point, iterations = _newton(lab, runs.parameters, here, scale, free, _IDLE / runs.time)
+    leading, zero, _ = _leading_eigenvalue(lab, runs.parameters, point, scale, free)
+    at_rest = (iterations > 0) & (leading < -zero) & (np.abs(point - here) <= 1e-5 * scale).all(axis=1)
+    rates = lab.growth.rates(lab.growth.at(point), runs.parameters)
+    falling = (runs.falls > 0) & (runs.level < runs.bottom + 1) & (rates < 0)
+    unresolved = lab.system.is_pool & (runs.level < runs.largest + np.log(SMALLEST_POOL))
+    gone = (falling | unresolved) & (population | lab.system.is_pool)
+    state = np.where(free, point, 0.0)
+    lab.settle(
+        runs,
+        at_rest & (gone | ~runs.fading).all(axis=1),
+        Reason.FADED,
+        survivors=free,
+        state=state,
+        minimum=state,
+        maximum=state,
+        invasion_rates=np.where(runs.fading & population & ~runs.forced, rates, np.nan),
     )
 
 

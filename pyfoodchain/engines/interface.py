@@ -12,12 +12,12 @@ Error control
 The error of each step is held to rtol times:
 
 - a population's density; while it is packed as a logarithm u, the error in u is held to rtol·(1 + |u|/1000);
-- the size of a pool (`System.is_pool`), down to SMALLEST_POOL of the largest value in the start;
+- the size of a pool or divisor (see `System`), down to SMALLEST_POOL of the largest value in the start;
 - for any other variable, and for a pool that has been negative or forces the step below 1e-11·t, its size plus a
   thousandth of the largest size it has had, plus 1e-9 of the largest value in the start.
 
 Below SMALLEST_POOL a pool is noise. So a run fails with STAGES_TOO_RARE if all pools of one of `System.life_cycles`
-sink below it, and one then rises above RETURNED_POOL.
+sink below it, and one then rises above RETURNED_POOL. It ends as singular if a divisor sinks below it.
 
 In the field, a density counts as at least SMALLEST_DENSITY. That would make all ratios of such densities 1. So if
 `System.has_ratios`, logarithms below RATIO_LEVEL keep their order and the gaps between them, each cut to WIDEST_GAP.

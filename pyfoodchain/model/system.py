@@ -80,6 +80,12 @@ class System:
         return np.array(inflow)
 
     @cached_property
+    def is_divisor(self) -> NDArray[np.bool_]:
+        """Variables that can be drained at zero, where the equations divide by them: the hosts of P²/H."""
+        others = zip(self.state, self.is_population | self.is_pool, strict=True)
+        return np.array([not safe and any(vanishing_order(f, x) < 0 for f in self.field) for x, safe in others])
+
+    @cached_property
     def is_density(self) -> NDArray[np.bool_]:
         """Populations, and the pools beside them. Without any population, as in Lorenz's equations, nothing is one."""
         return self.is_population | (self.is_pool & self.is_population.any())

@@ -59,7 +59,7 @@ def endings(model: Model, starts: Floats, grid: Mapping[str, Sequence[float]] | 
     def ending(index: tuple[int, int]) -> Ending:
         reason, state, alive = (found[name][index] for name in ("outcome_reason", "outcome_state", "survivors"))
         return Ending(
-            "pole" if reason == Reason.SINGULAR_FIELD else KINDS[found["outcome"][index]],
+            "pole" if reason in (Reason.SINGULAR_FIELD, Reason.COLLAPSE) else KINDS[found["outcome"][index]],
             tuple(compress(model.species, alive)),
             state,
             bool(reason in (Reason.NEUTRAL_EQUILIBRIUM, Reason.NEUTRAL_CYCLE)),

@@ -97,7 +97,7 @@ def _findings(part: Part, study: Study) -> Findings:
         warnings.filterwarnings("always", category=FailedRunsWarning)
         module = import_module(f"{__package__}.parts.{part.call.partition('.')[0]}")
         found = getattr(module, part.name)(study, *part.arguments)
-    notes = map(Paragraph, dict.fromkeys(f"Warning: {warning.message}" for warning in caught))
+    notes = map(Paragraph, dict.fromkeys(f"Warning: {str(w.message).partition(' They hold NaN')[0]}" for w in caught))
     return replace(found, blocks=[*found.blocks, *notes], data=json_ready(found.data))
 
 
@@ -106,9 +106,8 @@ def summary_of(sections: Sequence[Section]) -> tuple[Paragraph, ...]:
     ordered = sorted(sections, key=lambda section: _rank(section.name, _SUMMARY_ORDER))
     data: dict[str, Any] = {section.name: section.findings.data for section in sections}
     implied = _implied(data)
-    sentences = [
-        sentence for section in ordered if section.name not in implied for sentence in section.findings.summary
-    ]
+    told = [s for s in ordered if s.name not in implied and not (s.name == "orbit_diagram" and _has_chaos(sections, s))]
+    sentences = [sentence for section in told for sentence in section.findings.summary]
     if missing := unfinished(sections):
         sentences.append(Paragraph(f"This report lacks {'; '.join(missing)}.", "undecided"))
     if refused := [section for section in sections if section.status == "refused"]:
@@ -127,6 +126,14 @@ def _implied(data: Mapping[str, Any]) -> set[str]:
         "equilibria": stability and stability["holds"] and stability["proved"],
     }
     return {key for key, repeated in repeats.items() if repeated}
+
+
+def _has_chaos(sections: Sequence[Section], scan: Section) -> bool:
+    """Whether the table of ranges for the same parameter shows chaos already."""
+    tables = [
+        s.findings.data for s in sections if (s.name, s.parameter, s.status) == ("ranges", scan.parameter, "done")
+    ]
+    return any(row["kind"] == "chaos" for table in tables if table for row in table["ranges"])
 
 
 def unfinished(sections: Sequence[Section]) -> tuple[str, ...]:

@@ -97,3 +97,18 @@ def test_the_result_pickles_prints_and_is_no_boolean():
     assert "&lt; 0" in result._repr_html_()
     with pytest.raises(TypeError, match=r"\.holds"):
         bool(result)
+
+
+def test_an_outflow_at_a_pole_does_not_refute_positivity():
+    """With x = P/H this is a Lotka-Volterra system with a globally stable interior equilibrium."""
+    parasites = fc.Model.parse("H' = H (1 - H) - P/2; P' = P (1/2 - 2 P/H)")
+    assert fc.bounds(parasites).positive is None
+    assert fc.permanence(parasites).holds is not False
+    quota = fc.bounds(fc.Model.parse("x' = x (1 - x) - x y - 0.1; y' = y (0.5 - y/x)"))
+    assert quota.positive is False and "cannot stay positive" in quota.reason
+
+
+def test_a_host_grows_for_ever_without_all_stages_of_its_pathogen():
+    model = fc.Model.parse("X' = X + 4 Y - W X; Y' = W X - 17 Y; W' = 9 Y - (3 + X + Y) W")
+    growth = fc.bounds(model).growth
+    assert (growth.quantity, growth.absent, growth.strict) == (sp.Symbol("X"), ("Y", "W"), True)

@@ -156,3 +156,8 @@ def test_nothing_grows_where_an_essential_resource_is_absent():
     )
     assert {item.present for item in symbolic_equilibria(liebig, time_limit=100)} == {("R", "S"), ("N", "R", "S")}
     assert {link.kind for link in links_of(liebig)} == {"feeding"}
+
+
+def test_no_formula_is_given_where_the_equations_have_no_limit():
+    found = symbolic_equilibria(fc.Model.parse("H' = H - P; W' = 9 P - W - W H; P' = W H - P - a P^2/H; a = 2"))
+    assert [item.present for item in found] == [("H", "W", "P")]

@@ -310,3 +310,36 @@ def test_a_species_that_waits_for_its_turn_in_a_heteroclinic_cycle_is_not_lost()
     ends = fc.sweep(web, {"Z(0)": start[-1] * np.linspace(0.9, 1.1, 64)}, start, measures="outcome", progress=False)
     heteroclinic = ends["outcome"].values == 5
     assert heteroclinic.any() and ends["survivors"].values[heteroclinic].all()
+
+
+@pytest.mark.parametrize(
+    ("text", "survivors"),
+    [
+        # Each mating pair leaves 3/4 of a pair.
+        ("J' = 3 M F/(M + F) - J; M' = J/2 - M - M^2; F' = J/2 - F - F^2", ()),
+        ("J' = 3 M F/(M + F) - J; M' = J/2 - M; F' = J/2 - F; x' = x (2 - x - M)", ("x",)),
+        ("J' = 5 M F/(M + F) - J; M' = J/2 - M - M^2; F' = J/2 - F - F^2", ("J", "M", "F")),
+        # Shares settle with over 1/10 infected, so deaths of 2 I outweigh the net births of N/5.
+        ("S' = N - 20 S I/N - 0.8 S; E' = 20 S I/N - 1.8 E; I' = E - 2.8 I; N = S + E + I", ()),
+    ],
+)
+def test_stages_that_vanish_together_and_leave_zero_over_zero(text, survivors):
+    model = fc.Model.parse(text)
+    found = fc.outcome(model, 1 + np.arange(len(model.species)))
+    assert (found.kind, found.survivors) == ("equilibrium", survivors)
+
+
+def test_hosts_that_their_parasites_take_to_zero_are_not_unbounded():
+    """The load P/H is 1/(1 - t)."""
+    found = fc.outcome(fc.Model.parse("H' = H - 4 P; P' = P - 3 P^2/H"), [1, 1])
+    assert found.kind == "undecided" and "falls to zero" in found.reason
+    assert found.time == pytest.approx(1, rel=1e-6)
+
+
+def test_hosts_in_a_deep_crash_are_not_lost():
+    """The load x = P/H has x' = βW - 2.8 x - 1.3e-5 x², so it stays finite, and dies away once the larvae W have."""
+    grouse = fc.Model.parse("""
+        H' = 0.75 H - 5.87e-4 P; W' = 11 P - 10 W - 0.11 W H; P' = 0.11 W H - 2.05 P - 6e-4 P^2/H
+    """)
+    starts = 10 ** np.random.default_rng(0).uniform([0, 0, 0], [3, 7, 6], (40, 3))
+    assert "extinction" not in [item.regime for item in fc.attractors(grouse, starts)]

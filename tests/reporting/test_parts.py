@@ -73,9 +73,9 @@ def test_young_that_start_at_zero_are_absent_only_if_the_adults_are():
 def test_a_positive_exponent_is_quoted_only_if_a_longer_run_is_chaotic():
     values, claimed, errors = np.array([0.5]), np.array([0.01]), np.array([0.001])
     planar = study("x' = x (1 - x) - x y/(h + x)\ny' = y (x/(h + x) - 0.3)\nh = 1\nx(0) = 1; y(0) = 1")
-    assert "did not confirm chaos" in scans._strongest_chaos(planar, "h", values, claimed, errors)
+    assert "did not confirm chaos" in scans._strongest_chaos(planar, "h", values, claimed, errors)[0]
     lorenz = study("x' = 10 (y - x)\ny' = x (r - z) - y\nz' = x y - 8 z/3\nr = 1\nx(0) = 1; y(0) = 1; z(0) = 1")
-    assert "strongest at r = 28" in plain(scans._strongest_chaos(lorenz, "r", 56 * values, claimed, errors))
+    assert "strongest at r = 28" in plain(scans._strongest_chaos(lorenz, "r", 56 * values, claimed, errors)[0])
 
 
 def test_a_quota_above_the_greatest_yield_is_a_collapse_and_not_growth():
@@ -136,10 +136,20 @@ def test_an_unclear_exponent_is_followed_up():
         λ = 0.006; S(0) = 100; I(0) = 80; P(0) = 2
     """)
     told = scans._strongest_chaos(sick, "λ", np.array([0.00910753138]), np.array([0.0029]), np.array([0.003]))
-    assert "A longer run shows chaos at λ = 0.009108" in plain(told)
+    assert "A longer run shows chaos at λ = 0.009108" in plain(told[0])
 
 
 def test_ranges_give_the_periods_of_cycles():
     forced = study("x' = x (1 + sin(2πt/T)/2 - x)\nT = 1; x(0) = 1")
     (listing,) = [block for block in scans.ranges(forced, "T", (2.0, 5.0), False).blocks if hasattr(block, "rows")]
     assert [plain(row[-1]) for row in (listing.head, *listing.rows)] == ["period", "2 to 5"]
+
+
+def test_a_collapse_at_a_pole_is_named():
+    parasites = study("H' = -a P; P' = -3 P^2/H; a = 4; H(0) = 1; P(0) = 1")
+    parts = (
+        long_run.attractors(parasites),
+        sample_run.sample_run(parasites),
+        scans.ranges(parasites, "a", (4, 5), False),
+    )
+    assert all("H collapses to zero" in said(part.summary)[0][1] for part in parts)

@@ -128,6 +128,16 @@ def failures_are_named(engine: Engine) -> None:
 
 
 @check
+def a_divisor_is_followed_to_zero_and_no_further(engine: Engine) -> None:
+    """The load P/H is 1/(1 - t), so H is (1 - t)^4, and P is (1 - t)^3."""
+    parasites = {"H": "-4*P", "P": "-3*P^2/H"}
+    for method in METHODS:
+        result = engine.integrate(batch_of(parasites, [1, 1], 2, times=[0.999], method=method))
+        assert_array_equal(result["status"], [Status.SINGULAR_OR_UNDEFINED_FIELD])
+        assert_allclose([result["reached"][0], result["trajectory"][0, 0, 0]], [1, 1e-12], rtol=1e-4)
+
+
+@check
 def only_a_removable_singularity_is_crossed(engine: Engine) -> None:
     """With u = x - 1, u/(1 - exp(-u)) is smooth at 0, and the time from u = -1 to 1 is 2 Shi(1)."""
     for method in METHODS:

@@ -28,7 +28,9 @@ class Control:
         self.largest, self.was_negative = program.rows(group.n), program.rows(group.n)
         self.has_sunk = program.rows(len(system.life_cycles))
         self.others = [i for i in range(group.n) if not system.is_population[i]]
-        self.poles = [base for base in system.denominators if not is_positive_by_shape(base)]
+        self.divisors = [i for i in self.others if system.is_divisor[i]]
+        signed = [system.state[i] for i in self.others if not (system.is_pool[i] or system.is_divisor[i])]
+        self.poles = [base for base in system.denominators if base.has(*signed) or not is_positive_by_shape(base)]
         self.sides = program.rows(len(self.poles))
 
     def start_run(self, lanes: Mask) -> None:
@@ -75,6 +77,8 @@ class Control:
 
     def error_scale(self, i: int, size: Lanes) -> Lanes:
         """What rtol multiplies, for a variable that is no population and has this size."""
+        if i in self.divisors:
+            return size + self.reference.get() * SMALLEST_POOL
         absolute = self.largest[i] * 1e-3 + self.reference.get() * 1e-9
         if not self.group.system.is_pool[i]:
             return size + absolute
@@ -104,7 +108,7 @@ class Control:
         """Accept or reject the step, and choose the next."""
         group, method = self.group, self.method
         error = group.error.get()
-        for i in group.populations:
+        for i in (*group.populations, *self.divisors):
             error = (group.state[i] * group.trial[i] < 0.0).where(1000.0, error)
         if self.poles:
             error = self._guard_poles(error)
@@ -147,6 +151,9 @@ class Control:
             self._diagnose(stalled)
         group.status.set(float(Status.STEP_LIMIT), group.steps.get() >= program.setting("max_steps"))
         group.status.set(float(Status.SUCCESS), t >= group.end.get())
+        for i in self.divisors:
+            gone = abs(group.state[i]) < self.reference.get() * SMALLEST_POOL
+            group.status.set(float(Status.SINGULAR_OR_UNDEFINED_FIELD), gone)
         for k, stages in enumerate(group.system.life_cycles):
             top, unit = reduce(Lanes.at_least, [abs(group.state[i]) for i in stages]), self.reference.get()
             self.has_sunk.row(k).set(1.0, (top > 0.0) & (top < unit * SMALLEST_POOL))

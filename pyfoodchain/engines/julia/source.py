@@ -21,6 +21,7 @@ def model_source(system: System) -> str:
     constants = (
         f"const IS_POPULATION = {_flags(system.is_population)}\n"
         f"const IS_POOL = {_flags(system.is_pool)}\n"
+        f"const IS_DIVISOR = {_flags(system.is_divisor)}\n"
         f"const LIFE_CYCLES = Vector{{Int}}{[[i + 1 for i in stages] for stages in system.life_cycles]}\n"
         f"const CAN_VANISH = {_flags(can_vanish)}\n"
         f"const IS_AUTONOMOUS = {str(system.autonomous).lower()}\n"

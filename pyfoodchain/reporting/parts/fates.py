@@ -1,6 +1,7 @@
 """What happens to the species, in plain words."""
 
 from collections.abc import Collection, Sequence
+from itertools import compress
 from typing import Any
 
 from pyfoodchain.dynamics.outcome_results import Outcome
@@ -57,6 +58,12 @@ def fate(
         rest = [who, " coexist " if len(survivors) > 1 else " persists ", manners]
         rest = [rest, " of period ", number(period)] if period else rest
     return [_losses(model, lost), ", while ", rest] if lost else rest
+
+
+def collapse(model: Model) -> Text:
+    """The clause for runs that end because a divisor has reached zero."""
+    divisors = map(name, compress(model.species, system_of(model).is_divisor))
+    return [joined(divisors, last=" or "), " collapses to zero, where the equations cease to hold"]
 
 
 def place(found: Outcome) -> Text:

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from pyfoodchain import plot
+from pyfoodchain.dynamics.outcome_results import COLLAPSE_TEXT
 from pyfoodchain.ensemble import attractor_search
 from pyfoodchain.ensemble.attractor_results import Attractor, Attractors
 from pyfoodchain.ensemble.basin_maps import basins
 from pyfoodchain.model.core import system_of
 from pyfoodchain.reporting.document import Block, Findings, Math, Paragraph, Text, joined
 from pyfoodchain.reporting.notation import equals, name, names, number, percent, point, state_names, table
-from pyfoodchain.reporting.parts.fates import MAY_BE_TRANSIENT, evidence, fate, outcome_record, place
+from pyfoodchain.reporting.parts.fates import MAY_BE_TRANSIENT, collapse, evidence, fate, outcome_record, place
 from pyfoodchain.reporting.study import Study
 
 _MOST_TOLD = 4
@@ -63,7 +64,10 @@ def _sentences(found: Attractors) -> Iterator[Paragraph]:
     if found.undecided:
         why = " ".join(map(evidence, found.undecided_reasons))
         share = "all" if found.undecided == 1 else f"{percent(found.undecided)} of the"
-        yield Paragraph(f"From {share} {starts}, the outcome could not be decided. {why}", "undecided")
+        if found.undecided_reasons == (COLLAPSE_TEXT,):
+            yield Paragraph([f"From {share} {starts}, ", collapse(found.model), "."], "numerical")
+        else:
+            yield Paragraph(f"From {share} {starts}, the outcome could not be decided. {why}", "undecided")
 
 
 def _between(species: str, low: float, high: float) -> Math:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from pyfoodchain.dynamics.datasets import FAILURES
 from pyfoodchain.dynamics.growth import growth_of
-from pyfoodchain.dynamics.outcome_results import Outcome
+from pyfoodchain.dynamics.outcome_results import COLLAPSE_TEXT, Outcome
 from pyfoodchain.dynamics.outcomes import outcome
 from pyfoodchain.dynamics.simulation import simulate
 from pyfoodchain.dynamics.spectra import lyapunov
@@ -19,7 +19,7 @@ from pyfoodchain.plot.style import typeset
 from pyfoodchain.plot.trajectories import phase_portrait, time_series
 from pyfoodchain.reporting.document import Block, Findings, Paragraph, Standing, Text, joined
 from pyfoodchain.reporting.notation import estimate, number, point, state_names
-from pyfoodchain.reporting.parts.fates import evidence, fate, outcome_record, place
+from pyfoodchain.reporting.parts.fates import collapse, evidence, fate, outcome_record, place
 from pyfoodchain.reporting.study import Study
 
 _POINTS = 4000
@@ -38,6 +38,8 @@ def sample_run(study: Study) -> Findings:
     standing: Standing = "undecided" if found.kind == "undecided" else "numerical"
     absent = system_of(model).absent_at(start)
     clause = fate(model, [found.kind], found.survivors, found.state, found.period, absent)
+    if found.reason == COLLAPSE_TEXT:
+        clause, standing = collapse(model), "numerical"
     statement = Paragraph([origin, clause, place(found), "."], standing)
     blocks: list[Block] = [statement, Paragraph(evidence(found.reason))]
     if model.start is None:

@@ -1,6 +1,7 @@
 """Where runs end as one parameter varies: the table of ranges, and the orbit diagram."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -10,18 +11,18 @@ import xarray as xr
 
 from pyfoodchain import plot
 from pyfoodchain.dynamics.growth import growth_of
-from pyfoodchain.dynamics.outcome_results import KINDS
+from pyfoodchain.dynamics.outcome_results import KINDS, Reason
 from pyfoodchain.dynamics.outcomes import outcome
 from pyfoodchain.engines.interface import Floats
 from pyfoodchain.ensemble import orbit_diagrams
 from pyfoodchain.ensemble.regime_maps import regime_table, regimes
-from pyfoodchain.errors import ModelError
+from pyfoodchain.errors import FailedRunsWarning, ModelError
 from pyfoodchain.model.core import system_of
 from pyfoodchain.plot.bifurcations import spans_decades
 from pyfoodchain.plot.style import BLUE, GREY, typeset
 from pyfoodchain.reporting.document import Block, Findings, Paragraph, Text
 from pyfoodchain.reporting.notation import estimate, name, names, number, point, table, worded
-from pyfoodchain.reporting.parts.fates import MAY_BE_TRANSIENT, explained, fate
+from pyfoodchain.reporting.parts.fates import MAY_BE_TRANSIENT, collapse, explained, fate
 from pyfoodchain.reporting.parts.variation import Interval
 from pyfoodchain.reporting.study import Study
 
@@ -42,7 +43,9 @@ class Range(NamedTuple):
 def ranges(study: Study, parameter: str, interval: Interval, search: bool = True) -> Findings:
     model, start, values = study.model, study.start, _grid(interval, _CELLS)
     options: dict[str, Any] = {"seed": study.seed} if search else {"samples": 0}
-    result = regimes(model, {parameter: values}, start, threads=study.threads, progress=False, **options)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FailedRunsWarning)  # the table has a row for them
+        result = regimes(model, {parameter: values}, start, threads=study.threads, progress=False, **options)
     found = [
         Range(row.low, row.high, *_regime(result.sel(label=row.regime)), row.also)
         for row in regime_table(result).itertuples()
@@ -53,6 +56,8 @@ def ranges(study: Study, parameter: str, interval: Interval, search: bool = True
         return result[variable].values[(values >= stretch[0].low) & (values <= stretch[-1].high)]
 
     def told(stretch: Sequence[Range]) -> Text:
+        if (within("outcome_reason", stretch) == Reason.COLLAPSE).all():
+            return collapse(model)
         ends = within("outcome_state", stretch)
         return fate(model, [r.kind for r in stretch], stretch[0].survivors, ends, absent=absent)
 
@@ -140,7 +145,8 @@ def orbit_diagram(study: Study, parameter: str, interval: Interval) -> Findings:
     )
     exponents, errors = result["lyapunov"].values, result["lyapunov_error"].values
     text: list[Text] = [f"Runs were made at {_ORBITS} values, from the start ", point(study.start), "."]
-    text.append(_strongest_chaos(study, parameter, values, exponents, errors))
+    verdict, chaotic = _strongest_chaos(study, parameter, values, exponents, errors)
+    text.append(verdict)
     caption = "Orbit diagram: the peaks in the long run, or the level if there are none."
 
     def draw(ax: Any, species: str) -> None:
@@ -158,28 +164,34 @@ def orbit_diagram(study: Study, parameter: str, interval: Interval) -> Findings:
     caption = "The largest Lyapunov exponent. It is positive in chaos, and negative at a stable equilibrium."
     blocks += study.figure(caption, draw_exponent, 7.0, 2.0)
     peaks = {x: [row[np.isfinite(row)] for row in result["peaks"].sel(species=x).values] for x in study.model.species}
-    return Findings(blocks, data={"values": values, "peaks": peaks, "lyapunov": exponents, "lyapunov_error": errors})
+    found: Text = ["A finer scan finds chaos at ", name(parameter), " = ", number(chaotic or 0), "."]
+    summary = [] if chaotic is None else [Paragraph(found, "numerical")]
+    return Findings(
+        blocks, summary, {"values": values, "peaks": peaks, "lyapunov": exponents, "lyapunov_error": errors}
+    )
 
 
-def _strongest_chaos(study: Study, parameter: str, values: Floats, exponents: Floats, errors: Floats) -> Text:
-    """The diagram's runs are short, and a transient has a positive exponent too, so longer ones must confirm it."""
+def _strongest_chaos(
+    study: Study, parameter: str, values: Floats, exponents: Floats, errors: Floats
+) -> tuple[Text, float | None]:
+    """A sentence, and the value at which there is chaos.
+
+    The diagram's runs are short, and a transient has a positive exponent too, so longer ones must confirm it.
+    """
     clear = exponents > 3 * errors
     positive = np.flatnonzero(exponents > errors / 2)
     if not len(positive):
         seen = np.isfinite(exponents).any()
-        return " None has a Lyapunov exponent clearly above zero, so no chaos was seen." if seen else ""
+        return " None has a Lyapunov exponent clearly above zero, so no chaos was seen." if seen else "", None
     for k in positive[np.lexsort([-exponents[positive], ~clear[positive]])][:_MOST_CONFIRMED]:
         if (end := outcome(study.model.with_parameters(**{parameter: values[k]}), study.start)).kind == "chaos":
-            place: Text = [name(parameter), " = ", number(values[k])]
-            if not clear[k]:
-                return [
-                    " A longer run shows chaos at ",
-                    place,
-                    ", with an exponent near ",
-                    number(end.lyapunov, 2),
-                    ".",
-                ]
-            return [" Chaos is strongest at ", place, ", with the exponent ", estimate(exponents[k], errors[k]), "."]
-    return (
+            size: Text
+            if clear[k]:
+                lead, size = " Chaos is strongest at ", ["the exponent ", estimate(exponents[k], errors[k])]
+            else:
+                lead, size = " A longer run shows chaos at ", ["an exponent near ", number(end.lyapunov, 2)]
+            return [lead, name(parameter), " = ", number(values[k]), ", with ", size, "."], float(values[k])
+    doubt = (
         " Some estimates of the Lyapunov exponent are positive, but longer runs at the highest did not confirm chaos."
     )
+    return doubt, None

@@ -26,7 +26,8 @@ def bounds(study: Study) -> Findings:
     partly = bool(found.domain) and found.bound is not None
     standing: Standing = "proved" if partly or found.positive is False else _standing(found)
     if found.positive is False:
-        claim = "A variable can become negative, so the theorems about populations do not apply."
+        how = "become negative" if "become negative" in found.reason else "be drained to zero"
+        claim = f"A variable can {how}, so the theorems about populations do not apply."
     elif partly:
         claim = f"Solutions that start with {found.domain_text} are bounded; beyond that, a denominator can vanish."
     else:

@@ -71,6 +71,8 @@ def settle_growth(lab: Lab, runs: Table) -> None:
     # Beside an oscillation, steps run out before a running total has grown a millionfold.
     far = (runs.top > runs.first_top + 14) | (runs.steps > lab.budget / 4)[:, None]
     growing = (runs.rises >= np.where(runs.top - runs.last_top > 5, 3, 8)) & far
+    # Peaks also rise on the way to a cycle of booms and crashes, and rates during a crash say nothing of the next boom.
+    growing &= (runs.bottom > runs.last_top - 14) | (runs.minimum <= 0) & ~lab.system.is_population
     hopeful = growing.any(axis=1)
     if not hopeful.any():
         return

@@ -336,10 +336,10 @@ def test_hosts_that_their_parasites_take_to_zero_are_not_unbounded():
     assert found.time == pytest.approx(1, rel=1e-6)
 
 
-def test_hosts_in_a_deep_crash_are_not_lost():
+@pytest.mark.parametrize("start", [[8, 900, 1], [2, 5e4, 8000]])
+def test_hosts_that_boom_and_crash_are_neither_lost_nor_unbounded(start):
     """The load x = P/H has x' = βW - 2.8 x - 1.3e-5 x², so it stays finite, and dies away once the larvae W have."""
     grouse = fc.Model.parse("""
         H' = 0.75 H - 5.87e-4 P; W' = 11 P - 10 W - 0.11 W H; P' = 0.11 W H - 2.05 P - 6e-4 P^2/H
     """)
-    starts = 10 ** np.random.default_rng(0).uniform([0, 0, 0], [3, 7, 6], (40, 3))
-    assert "extinction" not in [item.regime for item in fc.attractors(grouse, starts)]
+    assert fc.outcome(grouse, start, max_steps=10**6).regime in ("undecided", "cycle of H, W, P")

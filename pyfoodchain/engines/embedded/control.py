@@ -15,6 +15,7 @@ from pyfoodchain.engines.interface import RETURNED_POOL, SMALLEST_POOL, SMOOTH_C
 from pyfoodchain.model.growth_form import is_positive_by_shape, vanishing_order
 
 _SHORTEST_STEP = 2e-15  # as a share of the time
+_STAGE_TRACE = 1e-30  # of the noise
 _LARGEST_CHANGE = 2.3  # of log2 h in one step
 
 
@@ -102,7 +103,12 @@ class Control:
         trial, noise = self.group.trial[i], self.reference.get() * SMALLEST_POOL
         self.was_negative.row(i).set(1.0, self.group.state[i] < -noise)
         if self.group.system.is_pool[i]:
-            self.group.trial.row(i).set(0.0, (trial < 0.0) & (trial >= -noise) & ~self.was_negative.row(i).is_set())
+            least = self.program.number(0.0)
+            if any(i in stages for stages in self.group.system.life_cycles):
+                # At exactly zero, stages could not show that they would have come back.
+                least = (self.group.state[i] > 0.0).where(noise * _STAGE_TRACE, 0.0)
+            sunk = (trial < least) & (trial >= -noise) & ~self.was_negative.row(i).is_set()
+            self.group.trial.row(i).set(least, sunk)
 
     def judge(self) -> None:
         """Accept or reject the step, and choose the next."""

@@ -342,4 +342,17 @@ def test_hosts_that_boom_and_crash_are_neither_lost_nor_unbounded(start):
     grouse = fc.Model.parse("""
         H' = 0.75 H - 5.87e-4 P; W' = 11 P - 10 W - 0.11 W H; P' = 0.11 W H - 2.05 P - 6e-4 P^2/H
     """)
-    assert fc.outcome(grouse, start, max_steps=10**6).regime in ("undecided", "cycle of H, W, P")
+    found = fc.outcome(grouse, start)
+    assert found.regime == "cycle of H, W, P"
+
+    def in_logarithms(_, u):
+        return [
+            0.75 - 5.87e-4 * np.exp(u[2] - u[0]),
+            11 * np.exp(u[2] - u[1]) - 10 - 0.11 * np.exp(u[0]),
+            0.11 * np.exp(u[0] + u[1] - u[2]) - 2.05 - 6e-4 * np.exp(u[2] - u[0]),
+        ]
+
+    turn = solve_ivp(
+        in_logarithms, (0, found.period), np.log(found.state), "LSODA", rtol=1e-11, atol=1e-11, max_step=0.05
+    )
+    assert turn.y[:, -1] == pytest.approx(np.log(found.state), abs=1e-3)

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -38,6 +38,7 @@ class Range(NamedTuple):
     kind: str
     survivors: tuple[str, ...]
     also: str
+    collapse: bool
 
 
 def ranges(study: Study, parameter: str, interval: Interval, search: bool = True) -> Findings:
@@ -46,17 +47,14 @@ def ranges(study: Study, parameter: str, interval: Interval, search: bool = True
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FailedRunsWarning)  # the table has a row for them
         result = regimes(model, {parameter: values}, start, threads=study.threads, progress=False, **options)
-    found = [
-        Range(row.low, row.high, *_regime(result.sel(label=row.regime)), row.also)
-        for row in regime_table(result).itertuples()
-    ]
+    found = list(_rows(result, values))
     absent = system_of(model).absent_at(start)
 
     def within(variable: str, stretch: Sequence[Range]) -> Floats:
         return result[variable].values[(values >= stretch[0].low) & (values <= stretch[-1].high)]
 
     def told(stretch: Sequence[Range]) -> Text:
-        if (within("outcome_reason", stretch) == Reason.COLLAPSE).all():
+        if stretch[0].collapse:
             return collapse(model)
         ends = within("outcome_state", stretch)
         return fate(model, [r.kind for r in stretch], stretch[0].survivors, ends, absent=absent)
@@ -88,6 +86,16 @@ def _grid(interval: Interval, count: int) -> Floats:
     return (np.geomspace if spans_decades(*interval) else np.linspace)(*interval, count)
 
 
+def _rows(result: xr.Dataset, values: Floats) -> Iterator[Range]:
+    """Those of `regime_table`, with collapses set apart from other undecided runs."""
+    collapsed = result["outcome_reason"].values == Reason.COLLAPSE
+    for row in regime_table(result).itertuples():
+        cells = np.flatnonzero((values >= row.low) & (values <= row.high))
+        for ends_so, group in groupby(cells, collapsed.__getitem__):
+            low, high = values[list(group)][[0, -1]]
+            yield Range(low, high, *_regime(result.sel(label=row.regime)), row.also, bool(ends_so))
+
+
 def _regime(label: xr.Dataset) -> tuple[str, tuple[str, ...]]:
     alive = label["species"].values[label["label_survivors"].values == 1]
     return KINDS[int(label["label_kind"])], tuple(map(str, alive))
@@ -108,10 +116,10 @@ def _periods(periods: Floats) -> Text:
 def _stretches(found: Sequence[Range]) -> list[list[Range]]:
     """Those of one regime if they are few, and else those with the same survivors."""
     # A single undecided value is mostly a bifurcation point on the grid. The table has it.
-    told = [r for r in found if r.kind != "undecided" or r.low < r.high] or found
-    fine = [list(group) for _, group in groupby(told, lambda r: (r.kind, r.survivors))]
-    coarse = [list(group) for _, group in groupby(told, lambda r: (r.kind * (r.kind in _NO_ATTRACTOR), r.survivors))]
-    return fine if len(fine) <= _MOST_TOLD else coarse
+    told = [r for r in found if r.kind != "undecided" or r.collapse or r.low < r.high] or found
+    fine = [list(group) for _, group in groupby(told, lambda r: (r.kind, r.survivors, r.collapse))]
+    coarse = groupby(told, lambda r: (r.kind * (r.kind in _NO_ATTRACTOR), r.survivors, r.collapse))
+    return fine if len(fine) <= _MOST_TOLD else [list(group) for _, group in coarse]
 
 
 def _statement(
@@ -133,7 +141,7 @@ def _statement(
         some = "all" if len(shared) == len(found) else "some"
         text.append(f" At {some} of these values, other starts were seen to end differently.")
         text.append(MAY_BE_TRANSIENT * any(r.kind == "chaos" or "chaos of " in r.also for r in shared))
-    return Paragraph(text, "undecided" if all(r.kind == "undecided" for r in found) else "numerical")
+    return Paragraph(text, "undecided" if all(r.kind == "undecided" and not r.collapse for r in found) else "numerical")
 
 
 def orbit_diagram(study: Study, parameter: str, interval: Interval) -> Findings:

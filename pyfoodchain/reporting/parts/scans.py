@@ -38,7 +38,7 @@ class Range(NamedTuple):
     kind: str
     survivors: tuple[str, ...]
     also: str
-    collapse: bool
+    collapse: bool = False
 
 
 def ranges(study: Study, parameter: str, interval: Interval, search: bool = True) -> Findings:

@@ -23,7 +23,7 @@ from pyfoodchain.certificates.permanence_result import Permanence
 from pyfoodchain.certificates.smoothness import is_smooth
 from pyfoodchain.certificates.stages import stage_groups, unfed
 from pyfoodchain.certificates.survey import Survey
-from pyfoodchain.model.core import Model
+from pyfoodchain.model.core import Model, parameter_array
 
 TIME_LIMIT = 20.0
 BEYOND_A_POLE = "may lie beyond a zero of a denominator, where the model is not meant to hold."
@@ -78,7 +78,7 @@ class Inquiry:
         return self._proof() if result is None else result
 
     def _result(self, holds: bool | None, proved: bool, reason: str, **certificate: Any) -> Permanence:
-        rows = [(self._community(entry), self._rates(entry)) for entry in self.sets]
+        rows = [(self._community(entry), self._rates_with_followers(entry)) for entry in self.sets]
         faces = tuple(self.survey.faces.values()) if self.survey else ()
         graph = invasion_graph(self.members, rows)
         result = Permanence(holds, proved, reason, self.bounds, tuple(self.sets), graph, faces, **certificate)
@@ -93,6 +93,20 @@ class Inquiry:
 
     def _rates(self, entry: BoundarySet) -> np.ndarray:
         return np.array([entry.invasion_rates.get(name, 0.0) for name in self.members])
+
+    def _rates_with_followers(self, entry: BoundarySet) -> np.ndarray:
+        """A class that an invader feeds, as the infected feed the recovered, comes in at the invader's rate."""
+        field, rates = self.field, np.array(entry.rates, dtype=float)
+        absent = np.array([name not in entry.present for name in field.model.species])
+        if entry.kind == "equilibrium" and absent[list(field.others)].any():
+            feeds = (field.system.jacobian_at(entry.state, parameter_array(field.model)) > 0) & absent & absent[:, None]
+            for _ in field.others:
+                fed = np.where(feeds & (rates > 0), rates, -np.inf).max(axis=1)
+                rates = np.where(fed > 0, np.fmax(rates, fed), rates)
+        raised = {
+            name: rate for name, rate, gone in zip(field.model.species, rates, absent, strict=True) if gone and rate > 0
+        }
+        return np.array([raised.get(name, rate) for name, rate in zip(self.members, self._rates(entry), strict=True)])
 
     def _refutation(self) -> Permanence | None:
         field, bounds, growth = self.field, self.bounds, self.bounds.growth

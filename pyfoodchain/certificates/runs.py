@@ -101,6 +101,6 @@ def outcome_text(result: Any) -> str:
     if result.kind == "equilibrium":
         return f"tend to the equilibrium {point(result.state)}"
     if result.kind == "unbounded":
-        return "leave every bound" if (result.state < 0).any() else "grow without bound"
+        return "go below zero and then diverge" if (result.state < 0).any() else "grow without bound"
     name = {"chaos": "chaotic attractor", "heteroclinic": "heteroclinic cycle"}.get(result.kind, result.kind)
     return f"tend to a {name}{f' of {listed(result.survivors)}' if result.survivors else ''}"

@@ -58,6 +58,8 @@ class Survey:
         self.sizes = np.empty((0, field.size))
         self.typical = np.ones(field.size + 1)
         self._switched = 0
+        # Faces with a continuum at every value. A path there would wander over a sheet, steered by rounding.
+        self._sheets: set[tuple[str, ...]] = set()
 
     def run(self) -> "Survey":
         self._sample(list(_FIRST_SAMPLES))
@@ -81,15 +83,17 @@ class Survey:
         return tuple(sorted(found, key=lambda b: (len(b.present), list(map(order, b.present)), b.values.min())))
 
     def _sample(self, fractions: list[float]) -> None:
-        field, seeds = self.field, []
+        field, seeds, isolated = self.field, [], []
         for fraction in fractions:
             self.sampled.append(fraction)
             value = short_decimal(field, fraction, min(1e-4, self._clearance(fraction) / 4))
             for item in equilibria(field.model_at(value), time_limit=_PROOF_TIME):
                 if item.dimension:
                     self._note_left_out(item.present, "equilibria are not isolated")
+                    self._sheets.add(item.present)
                 else:
                     seeds.append(np.append(item.state, value))
+                    isolated.append(item.isolated)
         self.sizes = np.vstack([self.sizes, *(seed[:-1] for seed in seeds)])
         start = np.ones(field.size) if field.model.start is None else np.abs(field.model.start)
         sizes = [
@@ -97,8 +101,10 @@ class Survey:
             for column, fallback in zip(self.sizes.T, start, strict=True)
         ]
         self.typical = np.append(sizes, field.axes.scale)
-        for seed in seeds:
+        for seed, alone in zip(seeds, isolated, strict=True):
             face = field.face_of(seed)
+            if not alone and field.species_on(face) in self._sheets:
+                continue
             if not self._add(face, seed):
                 self._note_left_out(field.species_on(face), "equilibria include a multiple root")
         self._switch_branches()
@@ -196,6 +202,8 @@ class Survey:
     def _scatter(self) -> None:
         faces = [branch.equations.face for branch in self.branches]
         for face, points in scattered_equilibria(self.field, self.typical[:-1], faces):
+            if self.field.species_on(face) in self._sheets:
+                continue
             checked = 0
             for _ in range(_SCATTERED_TRIES):
                 for branch in self._on(face)[checked:]:

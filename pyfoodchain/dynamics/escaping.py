@@ -96,7 +96,8 @@ def settle_growth(lab: Lab, runs: Table) -> None:
     unmoved = (np.abs(rates - rates[:, :1]) <= 0.01 * turnover[:, :1]).all(axis=1)
     indifferent = np.where(runs.living, unmoved | (gain > 0), (rates <= 0).all(axis=1) | runs.absent)
     chosen = (growing & unchecked).any(axis=1) & indifferent.all(axis=1)
-    lab.settle(runs, chosen, Reason.STEADY_GROWTH, survivors=runs.living, state=state)
+    maximum = np.where(unchecked & (state > 0), np.inf, np.nan)
+    lab.settle(runs, chosen, Reason.STEADY_GROWTH, survivors=runs.living, state=state, maximum=maximum)
 
 
 def settle_heteroclinic(lab: Lab, runs: Table) -> None:

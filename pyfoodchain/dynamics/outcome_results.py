@@ -4,6 +4,7 @@ import html
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -109,7 +110,7 @@ class Outcome:
     period, peaks
         Of a cycle: its least period, and each species' number of maxima in one period. Otherwise None.
     minimum, maximum
-        The range of each species on the attractor.
+        The range of each species on the attractor. In steady growth, the maximum of what grows is infinite.
     lyapunov
         The largest Lyapunov exponent; None if it was not found.
     invasion_rates
@@ -194,6 +195,9 @@ def outcome_fields(model: Model, found: Arrays, run: int, start: Floats | None =
     elif kind == "unbounded" and (found["state"][run] < 0).any():
         # Which ones is not said: a state so far out has few correct digits.
         words += " Some variables went below zero."
+    if growing := list(compress(model.species, np.isposinf(found["maximum"][run]))):
+        words = words.replace("A variable keeps", f"{', '.join(growing)} keep{'s' * (len(growing) == 1)}")
+        words = words.replace("check it", "check them") if len(growing) > 1 else words
     exponent = float(found["exponent"][run])
     return {
         "model": model,

@@ -69,6 +69,7 @@ def _confirm(lab: Lab, runs: Table, here: Floats, point: Floats) -> None:
     neutral |= (trend < 0).any(axis=1)
     invasion = np.where((trend < 0) & population, 0.0, invasion)
     alive = free & (np.abs(point) > 1e-10 * scale) & (trend >= 0)
+    alive = _still_fed(lab, runs, point, alive, free & ~alive)
     state = np.where(alive, point, 0.0)
     exponent = np.fmax(np.where(neutral, 0.0, leading), np.fmax.reduce(invasion, axis=1))
     reason = np.where(neutral | slowly, Reason.NEUTRAL_EQUILIBRIUM, Reason.STABLE_EQUILIBRIUM)
@@ -85,6 +86,16 @@ def _confirm(lab: Lab, runs: Table, here: Floats, point: Floats) -> None:
     )
 
 
+def _still_fed(lab: Lab, runs: Table, point: Floats, alive: Flags, gone: Flags) -> Flags:
+    """Without the pools that only the `gone` feed. Newton's method balances these against a mere trace of those."""
+    while gone.any():
+        point = np.where(gone, 0.0, point)
+        rates, turnover = (f(lab.growth.at(point), runs.parameters) for f in (lab.growth.rates, lab.growth.turnover))
+        gone = alive & lab.system.is_pool & (rates < -0.999 * turnover) & gone.any(axis=1, keepdims=True)
+        alive = alive & ~gone
+    return alive
+
+
 def _confirm_faded(lab: Lab, runs: Table, here: Floats) -> None:
     """Pools that vanish together, as under the incidence S I/(S + I), leave 0/0. Their long fall is the evidence."""
     population, free = lab.system.is_population, runs.living
@@ -92,7 +103,9 @@ def _confirm_faded(lab: Lab, runs: Table, here: Floats) -> None:
     scale = np.where(runs.logged & free, here, scales(runs))
     point, iterations = _newton(lab, runs.parameters, here, scale, free, _IDLE / runs.time)
     leading, zero, _ = _leading_eigenvalue(lab, runs.parameters, point, scale, free)
-    at_rest = (iterations > 0) & (leading < -zero) & (np.abs(point - here) <= 1e-5 * scale).all(axis=1)
+    zero = zero + _IDLE / runs.time
+    neutral = (np.abs(leading) <= zero) & (np.where(free, runs.swing, 0.0).max(axis=1) < 1e-7)
+    at_rest = (iterations > 0) & ((leading < -zero) | neutral) & (np.abs(point - here) <= 1e-5 * scale).all(axis=1)
     rates = lab.growth.rates(lab.growth.at(point), runs.parameters)
     falling = (runs.falls > 0) & (runs.level < runs.bottom + 1) & (rates < 0)
     unresolved = lab.system.is_pool & (runs.level < runs.largest + np.log(SMALLEST_POOL))
@@ -101,7 +114,7 @@ def _confirm_faded(lab: Lab, runs: Table, here: Floats) -> None:
     lab.settle(
         runs,
         at_rest & (gone | ~runs.fading).all(axis=1),
-        Reason.FADED,
+        np.where(neutral, Reason.NEUTRAL_EQUILIBRIUM, Reason.FADED),
         survivors=free,
         state=state,
         minimum=state,

@@ -98,5 +98,7 @@ def _attractor(model: Model, found: Arrays, starts: Floats, members: Any, sample
     if fields["kind"] == "chaos" and not family:
         fields |= {"minimum": own["minimum"].min(axis=0), "maximum": own["maximum"].max(axis=0)}
         fields["lyapunov"] = float(own["exponent"].mean())
+    if fields["kind"] == "unbounded" and not (np.isposinf(own["maximum"]) == np.isposinf(own["maximum"][0])).all():
+        fields |= {"maximum": fields["minimum"], "reason": "The runs leave every bound, in different variables."}
     interval = wilson_interval(count, samples)
     return Attractor(**fields, share=count / samples, share_interval=interval, start=starts[members][0], family=family)

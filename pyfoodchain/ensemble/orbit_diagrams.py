@@ -65,7 +65,8 @@ def orbit_diagram(
     Returns
     -------
     xarray.Dataset
-        ``peaks(name, species, peak)``, padded with NaN; a species that has no peaks shows its final value.
+        ``peaks(name, species, peak)``, padded with NaN; a species that has no peaks shows its final value, unless
+        it grows for ever.
         ``lyapunov``, ``lyapunov_error`` and ``status``.
     """
     system, solver, column = system_of(model), Solver(rtol, method, backend, max_steps), parameter_index(model, name)
@@ -168,7 +169,11 @@ class _Job:
         system, job = self.system, (self.engine, self.solver, self.system)
         found = classify(*job, parameters, starts, self.threads, glance=glance)
         resting, closed = found["kind"] == EQUILIBRIUM, found["kind"] == CYCLE
-        status = np.where(found["kind"] == UNBOUNDED, Status.BLOW_UP, found["status"]).astype(np.int8)
+        growing = np.isposinf(found["maximum"])  # a store may fill for ever beside species that settle
+        steady = growing.any(axis=1) & ~growing.all(axis=1)
+        ranges = densities(system, found["last_range"])
+        resting |= steady & (growing | (np.ptp(ranges, axis=1) <= 1e-4 * np.abs(ranges).max(axis=1))).all(axis=1)
+        status = np.where((found["kind"] == UNBOUNDED) & ~steady, Status.BLOW_UP, found["status"]).astype(np.int8)
         result = {
             "peaks": np.full((*starts.shape, self.max_peaks), np.nan),
             "lyapunov": found["exponent"],
@@ -185,12 +190,13 @@ class _Job:
         if len(rows):
             points = np.where(closed[:, None], found["orbit_point"], found["last"])
             times = (begin[rows], (begin + span / 16)[rows], (begin + span)[rows])
-            sizes = np.abs(densities(system, found["last_range"][rows])).max(axis=1)
+            sizes = np.abs(ranges[rows]).max(axis=1)
             # A run that has begun to diverge can crawl. After a glance it is cut short, and classified in full below.
             steps = min(self.solver.max_steps, 60 * _RECORDED_STEPS) if glance else self.solver.max_steps
             recorder = replace(self, solver=replace(self.solver, max_steps=steps))
             for key, values in recorder._measure(parameters[rows], points[rows], *times, sizes).items():
                 result[key][rows] = np.where(known[rows], result[key][rows], values) if "lyapunov" in key else values
+        result["peaks"][growing] = result["lyapunov"][steady] = result["lyapunov_error"][steady] = np.nan
         if not glance:
             return result
         # A run that is still leaving an unstable state has a small positive exponent, so it is given time to arrive.

@@ -48,7 +48,7 @@ def guess_box(system: System, solver: Solver, parameters: Floats, start: Floats 
     wandering = usual & np.isfinite(found["turn_time"]) & (found["kind"] == 0)
     ends = np.stack([found["minimum"], found["maximum"]], axis=1)
     ends = np.where(wandering[:, None, None], densities(system, found["last_range"]), ends)
-    ends = np.nan_to_num(np.where(telling[:, None, None], ends, 0.0)).reshape(len(parameters), -1, size)
+    ends = np.nan_to_num(np.where(telling[:, None, None], ends, 0.0), posinf=0).reshape(len(parameters), -1, size)
     reach = np.maximum(np.abs(ends).max(axis=1), np.abs(given))
     reach = _MARGIN * np.where(reach > 0, reach, np.where(reach.any(axis=1), reach.max(axis=1), 1.0)[:, None])
     signed = ~system.is_population & (

@@ -114,6 +114,8 @@ def _lines(text: Text, width: int, first: int = 0, later: int = 0) -> list[str]:
         printable(span).replace(" ", _GLUE) if isinstance(span, Math) and len(span.text) < 40 else printable(span)
         for span in spans(text)
     )
-    glued = re.sub(r" [=≤≥<>±] |\([-+\de., ]{,32}\)", lambda match: match[0].replace(" ", _GLUE), glued)
+    glued = re.sub(
+        r" [=≤≥<>±] |\([-+\de., ]{,32}\)|\([\w, ]{,32}\)(?= =)", lambda match: match[0].replace(" ", _GLUE), glued
+    )
     wrapper = textwrap.TextWrapper(width, " " * first, " " * later, break_long_words=False, break_on_hyphens=False)
     return [line.replace(_GLUE, " ") for line in wrapper.wrap(glued)] or [""]

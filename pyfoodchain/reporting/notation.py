@@ -34,6 +34,8 @@ def number(value: Any, digits: int = 4) -> Math:
     if math.isnan(value):
         return Math(r"\text{undefined}", "undefined")
     text = f"{value:.{digits}g}"
+    if 1 <= abs(value) < 99_950:  # 1000 reads better than 1e+03
+        text = f"{float(text):.15g}"
     mantissa, _, exponent = text.partition("e")
     return Math(rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else text.replace("inf", r"\infty"), text)
 

@@ -50,3 +50,14 @@ def equations_of(model):
     """The species as symbols, and their rates of change with the numbers put in."""
     values = {sp.Symbol(name): sp.Rational(str(value)) for name, value in model.parameters.items()}
     return [sp.Symbol(name) for name in model.species], [f.xreplace(values) for f in model.equations.values()]
+
+
+SQUIRRELS = """
+    G = SG + IG + RG; R = SR + IR
+    SG' = (1.2 - (G + 0.61 R)/100) G - 0.4 SG - β SG (IG + IR)
+    IG' = β SG (IG + IR) - 13.4 IG
+    RG' = 13 IG - 0.4 RG
+    SR' = (1 - (R + 1.65 G)/100) R - 0.4 SR - β SR (IG + IR)
+    IR' = β SR (IG + IR) - 26.4 IR
+    β = 0.7; SG(0) = 2; IG(0) = 2; RG(0) = 0; SR(0) = 60; IR(0) = 0
+"""

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import pyfoodchain as fc
 from benchmarks.certificate_trial import lotka_volterra
 from pyfoodchain.certificates.invasion import proves_permanence
-from tests.certificates.models import equations_of, example
+from tests.certificates.models import SQUIRRELS, equations_of, example
 
 
 @settings(max_examples=12)
@@ -216,3 +216,9 @@ def test_stages_whose_shape_hides_them_have_their_true_invasion_rate():
     found = fc.permanence(model, time_limit=2)
     (entry,) = [entry for entry in found.sets if entry.state == (2, 0, 0)]
     assert entry.invasion_rates == pytest.approx({"J": rate, "A": rate}) and "No invasion rate" not in found.reason
+
+
+def test_the_recovered_come_in_with_the_infected():
+    graph = fc.permanence(fc.Model.parse(SQUIRRELS)).graph
+    arrows = [(graph.communities[i], graph.communities[j]) for i, j in graph.edges]
+    assert (("SG",), ("SG", "IG", "RG")) in arrows

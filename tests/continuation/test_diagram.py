@@ -259,3 +259,14 @@ def test_a_threshold_with_a_root_has_no_absolute_value():
     model = fc.Model.parse("x' = x (k^2 - a^2 b - x); k = 1; a = 1; b = 2")
     (event,) = fc.bifurcations(model, "k", (0.5, 3), cycles=False).events
     assert event.threshold == sp.Symbol("a") * sp.sqrt(sp.Symbol("b"))
+
+
+def test_no_branch_wanders_over_a_sheet_of_equilibria():
+    """H loses nothing without B, so every P + H = total is at rest. No threshold lies below 3000/19."""
+    web = fc.Model.parse("""
+        g = 0.08 P/(1 + 0.32 P); h = 0.0015 B/(1 + B/293); c = 0.0005 H/(1 + 0.002 H)
+        P' = 0.7 h H + 0.8 c C + 0.012 C - g B; B' = g B - h H; H' = 0.3 h H - c C; C' = 0.2 c C - 0.012 C
+        P(0) = 1; B(0) = 40; H(0) = 30; C(0) = 50
+    """)
+    found = fc.bifurcations(web.with_total(121), "total", (20, 150))
+    assert not found.events and all(branch.complete for branch in found.branches)

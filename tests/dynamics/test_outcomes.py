@@ -8,6 +8,7 @@ from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq
 
 import pyfoodchain as fc
+from tests.certificates.models import SQUIRRELS
 
 ALTERNATIVE_FOOD = fc.catalog.alternative_food()
 CYCLING = {"x": "x*(1 - x/4) - x*y/(1 + x)", "y": "x*y/(1 + x) - y/2"}
@@ -356,3 +357,32 @@ def test_hosts_that_boom_and_crash_are_neither_lost_nor_unbounded(start):
         in_logarithms, (0, found.period), np.log(found.state), "LSODA", rtol=1e-11, atol=1e-11, max_step=0.05
     )
     assert turn.y[:, -1] == pytest.approx(np.log(found.state), abs=1e-3)
+
+
+def test_the_infected_are_lost_with_their_susceptibles():
+    """Squirrelpox (Tompkins, White and Boots 2003). With no susceptible reds, IR' = -26.4 IR."""
+    found = fc.outcome(fc.Model.parse(SQUIRRELS).with_parameters(β=0.26))
+    assert found.regime == "equilibrium of SG, IG, RG"
+    assert found.state[0] == pytest.approx(13.4 / 0.26)
+
+
+def test_a_store_stays_where_its_dying_colony_left_it():
+    colony = fc.Model.parse("f' = F - H/2; H' = H F/(H + F) - H; F' = H - F")
+    found = fc.outcome(colony, [1, 1, 1])
+    assert (found.regime, found.neutral) == ("equilibrium of f", True)
+    end = solve_ivp(
+        lambda _, u: [u[2] - u[1] / 2, u[1] * u[2] / (u[1] + u[2]) - u[1], u[1] - u[2]],
+        (0, 100),
+        [1, 1, 1],
+        rtol=1e-10,
+        atol=1e-30,
+    )
+    assert found.state[0] == pytest.approx(end.y[0, -1])
+
+
+def test_steady_growth_names_what_grows_and_leaves_the_rest_in_an_orbit_diagram():
+    stocked = fc.Model.parse("f' = x; x' = x (K - x); K = 2; f(0) = 1; x(0) = 1")
+    found = fc.outcome(stocked)
+    assert found.reason.startswith("f keeps growing") and np.isposinf(found.maximum).tolist() == [True, False]
+    peaks = fc.orbit_diagram(stocked, "K", [2, 3])["peaks"].values[:, :, 0]
+    assert np.isnan(peaks[:, 0]).all() and peaks[:, 1] == pytest.approx([2, 3])

@@ -4,6 +4,8 @@ from collections.abc import Collection, Sequence
 from itertools import compress
 from typing import Any
 
+import numpy as np
+
 from pyfoodchain.dynamics.outcome_results import Outcome
 from pyfoodchain.engines.interface import Floats
 from pyfoodchain.model.core import Model, system_of
@@ -29,11 +31,12 @@ def fate(
     ends: Floats,
     period: float | None = None,
     absent: Collection[str] = (),
+    maxima: Floats | None = None,
 ) -> Text:
     """A clause such as "z dies out, while x and y coexist in a cycle of period 41.05".
 
     Several `kinds` are alternatives, and must all be attractors. The `absent` were never there, so they are not lost.
-    `ends` is the last state, or a row for each run.
+    `ends` is the last state and `maxima` the outcome's maximum, or each has a row for each run.
     """
     kind = kinds[0]
     if overdrawn := system_of(model).overdrawn(ends):
@@ -44,6 +47,10 @@ def fate(
         negative = (ends < 0).any(axis=-1)
         if negative.all():
             return "the solution goes below zero and diverges"
+        endless = np.isposinf(np.atleast_2d(np.nan if maxima is None else maxima))
+        if endless.any() and (endless == endless[0]).all() and not negative.any():
+            growing = list(compress(model.species, endless[0]))
+            return [names(growing), " grows" if len(growing) == 1 else " grow", " without bound"]
         return "the solution leaves every bound" if negative.any() else "the solution grows without bound"
     lost = [x for x in model.species if x not in survivors and x not in absent]
     if not survivors:
@@ -52,7 +59,10 @@ def fate(
     noun = "species" if system_of(model).is_population.all() else "variables"
     who = f"all {len(survivors)} {noun}" if everyone else names(survivors)
     if kind == "heteroclinic":
-        rest: Text = [who, " near a heteroclinic cycle: some crash and recover in turn, each time closer to extinction"]
+        rest: Text = [
+            who,
+            " approach a heteroclinic cycle: some crash and recover in turn, each time closer to extinction",
+        ]
     else:
         manners = joined((manner for key, manner in _MANNERS.items() if key in kinds), last=" or ")
         rest = [who, " coexist " if len(survivors) > 1 else " persists ", manners]

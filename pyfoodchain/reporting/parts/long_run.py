@@ -49,9 +49,10 @@ def _sentences(found: Attractors) -> Iterator[Paragraph]:
         else:
             lead = "From a few special starts, "
         lead = "The outcome depends on the start. " * (k == 0 and len(found) > 1 and item.share < 1) + lead
+        period = None if item.family else item.period
         text: list[Text] = [
             lead,
-            fate(found.model, [item.kind], item.survivors, item.state, None if item.family else item.period),
+            fate(found.model, [item.kind], item.survivors, item.state, period, (), item.maximum),
             place(item) if sum(other.regime == item.regime for other in found) > 1 else "",
             ".",
         ]

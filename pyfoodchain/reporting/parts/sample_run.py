@@ -37,7 +37,7 @@ def sample_run(study: Study) -> Findings:
     origin: Text = ["From the start ", state_names(model.species), " = ", point(start), ": "]
     standing: Standing = "undecided" if found.kind == "undecided" else "numerical"
     absent = system_of(model).absent_at(start)
-    clause = fate(model, [found.kind], found.survivors, found.state, found.period, absent)
+    clause = fate(model, [found.kind], found.survivors, found.state, found.period, absent, found.maximum)
     if found.reason == COLLAPSE_TEXT:
         clause, standing = collapse(model), "numerical"
     statement = Paragraph([origin, clause, place(found), "."], standing)

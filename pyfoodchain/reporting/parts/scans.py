@@ -56,8 +56,8 @@ def ranges(study: Study, parameter: str, interval: Interval, search: bool = True
     def told(stretch: Sequence[Range]) -> Text:
         if stretch[0].collapse:
             return collapse(model)
-        ends = within("outcome_state", stretch)
-        return fate(model, [r.kind for r in stretch], stretch[0].survivors, ends, absent=absent)
+        ends, maxima = within("outcome_state", stretch), within("outcome_maximum", stretch)
+        return fate(model, [r.kind for r in stretch], stretch[0].survivors, ends, None, absent, maxima)
 
     columns: list[list[Text]] = [
         [name(parameter), *(_extent([r], interval) for r in found)],
@@ -72,6 +72,9 @@ def ranges(study: Study, parameter: str, interval: Interval, search: bool = True
         f"Outcomes at {_CELLS} values. Each change of survivors or kind lies between two rows, and a narrower range "
         "can be missed. Within a row, the state may still jump."
     )
+    system = system_of(model)
+    if any("unbounded" in r.also for r in found) and not (system.is_population | system.is_pool).all():
+        caption += " Runs that diverge below zero count as unbounded too."
     statement = _statement(study, parameter, interval, found, told)
     blocks: list[Block] = [statement, *table(caption, head, rows)]
     if not search:

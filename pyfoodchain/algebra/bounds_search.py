@@ -12,6 +12,7 @@ from pyfoodchain.algebra.bounds_signs import Box, corners
 from pyfoodchain.algebra.bounds_verdict import formula, number
 from pyfoodchain.algebra.elimination import Budget
 from pyfoodchain.algebra.intervals import Floats
+from pyfoodchain.model.conservation import multiplied_out
 from pyfoodchain.model.names import free_name
 
 _SLACKS = (1.0005, 1.02, 1.3, 3, 30)
@@ -103,6 +104,9 @@ class Search:
     def _add_sum(self, k: int) -> bool:
         """Find the weighted sum that bounds one variable most tightly."""
         field = self.field
+        # The tightest sum leaves a little of each gain over, and with a kink in it that is costly to bound.
+        if field.changes[k].has(sp.Min, sp.Max) and self._add_cancelling_pair(k):
+            return True
         points = field.samples(self.box, 250 * field.size)
         changes, tried = field.at(points), set()
         for caution in (1e-3, 0.0):
@@ -125,6 +129,22 @@ class Search:
                         if self._prove_sum(exact, rate, level * field.scales[k]):
                             return True
         return False
+
+    def _add_cancelling_pair(self, k: int) -> bool:
+        """Add to a consumer just so much of a bounded resource, the scarcest first, that its gain cancels."""
+        field, rate = self.field, max(self._rates())
+
+        def terms(j: int) -> dict[sp.Expr, sp.Expr]:
+            return sp.Add(*multiplied_out(field.changes[j], field.state)).as_coefficients_dict()
+
+        own, pairs = terms(k), []
+        for j in set(range(field.size)) - set(self.unbounded):
+            if shares := [-own[term] / loss for term, loss in terms(j).items() if loss < 0 < own.get(term, 0)]:
+                pairs.append((float(max(shares) * self.box[field.state[j]][1]), j, max(shares)))
+        return any(
+            self._prove_sum([sp.S({k: 1, j: share}.get(i, 0)) for i in range(field.size)], rate, level)
+            for level, j, share in sorted(pairs)
+        )
 
     def _rates(self) -> Iterator[sp.Rational]:
         """A sum can decay no faster than its slowest member dies, so death rates are the values to try."""

@@ -73,7 +73,7 @@ class Permanence(Verdict):
         faces = [[community_text(f.present), f.argument] for f in self.faces if f.method not in ("line", "linear")]
         tables = [
             ("Invasion rates", head, rows),
-            ("Faces that could hold more than equilibria", ["face", "proof"], faces),
+            ("Faces that could hold more than equilibria", ["face", "what is proved of it"], faces),
         ]
         return [
             Table(

@@ -52,7 +52,10 @@ _MEANINGS = {
         "exponential, or the end point may depend on the start.",
     ),
     Reason.STABLE_CYCLE: ("cycle", "The run closes in on a closed orbit whose Floquet multipliers show it to attract."),
-    Reason.NEUTRAL_CYCLE: ("cycle", "The orbit closes but does not attract: another start may give another cycle."),
+    Reason.NEUTRAL_CYCLE: (
+        "cycle",
+        "The orbit closes, but one direction across it neither attracts nor repels: another start may give another.",
+    ),
     Reason.ZERO_EXPONENTS: ("torus", "The orbit neither closes nor settles, and nearby orbits keep their distance."),
     Reason.POSITIVE_EXPONENT: ("chaos", "The largest Lyapunov exponent is positive, and the motion keeps its range."),
     Reason.DEEPENING_TROUGHS: ("heteroclinic", "Species keep coming back, from troughs that deepen in step with time."),

@@ -11,7 +11,7 @@ from pyfoodchain.dynamics.settings import Solver, read_starts, thread_count, who
 from pyfoodchain.engines.interface import DEFAULT_MAX_STEPS, DEFAULT_RTOL, Arrays, Floats
 from pyfoodchain.ensemble.attractor_results import Attractor, Attractors, wilson_interval
 from pyfoodchain.ensemble.likeness import CHAOS, UNDECIDED, group, is_family, outlast_transients, rows_of
-from pyfoodchain.ensemble.start_boxes import edge_starts, guess_box, read_box, resting_starts, uniform_starts
+from pyfoodchain.ensemble.start_boxes import MARGIN, edge_starts, guess_box, read_box, resting_starts, uniform_starts
 from pyfoodchain.errors import ModelError
 from pyfoodchain.model.core import Model, parameter_array, system_of
 
@@ -44,7 +44,8 @@ def attractors(
     samples, seed
         How many starts to draw, uniformly from the box.
     box
-        (low, high) by species. By default it is a little larger than the start and what some pilot runs settle on.
+        (low, high) by species. By default it is a little larger than the start and what some pilot runs settle on,
+        and it is widened once if an attractor is found beyond it.
     threads, progress, rtol, method, backend, max_steps
         As for `sweep` and `outcome`.
     """
@@ -52,31 +53,49 @@ def attractors(
     samples, seed = whole_number(samples, "samples", most=10**7), whole_number(seed, "seed", least=0)
     spans, parameters = read_box(model, box), parameter_array(model)
     given = model.start if start is None else read_starts(model, start)
+
+    def search(starts: Floats, counted: int, bounds: Floats | None) -> Attractors:
+        with progress_bar(len(starts), progress, "attractors") as advance:
+            found = classify(solver.engine(len(starts)), solver, system, parameters, starts, threads, advance)
+        numbers = sort_runs(model, solver, found, threads)
+        items = [_attractor(model, found, starts, numbers == k, counted) for k in range(numbers.max() + 1)]
+        doubtful = np.flatnonzero(numbers[:counted] < 0)
+        examples = doubtful[np.unique(found["reason"][doubtful], return_index=True)[1]]
+        reasons = tuple(outcome_fields(model, found, run)["reason"] for run in examples)
+        items.sort(key=lambda item: -item.share)
+        limits = None if bounds is None else tuple(map(tuple, bounds[0].T.tolist()))
+        return Attractors(model, tuple(items), limits, counted, seed, len(doubtful) / counted, reasons)
+
     if given is not None and given.ndim == 2:
         if spans:
             raise ModelError("Give several starts or a box to draw them from, not both.")
-        starts, samples, limits = given, len(given), None
-    else:
-        bounds = np.zeros((1, 2, len(model.species)))
-        if len(spans) < len(model.species):
-            bounds = guess_box(system, solver, parameters[None], given, threads)
-        for index, ends in spans.items():
-            bounds[0, :, index] = ends
-        rng = np.random.default_rng(seed)
-        drawn = [uniform_starts(bounds, samples, rng)[0], edge_starts(bounds, min(samples // 4, 256), rng)[0]]
-        scouts = resting_starts(system, parameters[None], bounds, _NEWTON_STARTS, rng)[1]
-        scouts = scouts if given is None else np.vstack([scouts, given] if given.all() else [scouts])
-        inside = ((scouts >= bounds[0, 0]) & (scouts <= bounds[0, 1]))[:, list(spans)].all(axis=1)
-        starts, limits = np.vstack([*drawn, scouts[inside]]), tuple(map(tuple, bounds[0].T.tolist()))
-    with progress_bar(len(starts), progress, "attractors") as advance:
-        found = classify(solver.engine(len(starts)), solver, system, parameters, starts, threads, advance)
-    numbers = sort_runs(model, solver, found, threads)
-    items = [_attractor(model, found, starts, numbers == k, samples) for k in range(numbers.max() + 1)]
-    doubtful = np.flatnonzero(numbers[:samples] < 0)
-    examples = doubtful[np.unique(found["reason"][doubtful], return_index=True)[1]]
-    reasons = tuple(outcome_fields(model, found, run)["reason"] for run in examples)
-    items.sort(key=lambda item: -item.share)
-    return Attractors(model, tuple(items), limits, samples, seed, len(doubtful) / samples, reasons)
+        return search(given, len(given), None)
+    bounds = np.zeros((1, 2, len(model.species)))
+    if len(spans) < len(model.species):
+        bounds = guess_box(system, solver, parameters[None], given, threads)
+    for index, ends in spans.items():
+        bounds[0, :, index] = ends
+    starts = _starts(model, bounds, samples, seed, given, list(spans))
+    result = search(starts, samples, bounds)
+    # The shares of an attractor that lies wholly beyond a guessed box would mean little.
+    guessed = ~np.isin(np.arange(len(model.species)), list(spans))
+    beyond = [item for item in result if not item.family and (guessed & (item.minimum > bounds[0, 1])).any()]
+    if not beyond:
+        return result
+    tops = np.fmax(bounds[0, 1], MARGIN * np.max([item.maximum for item in beyond], axis=0))
+    bounds[0, 1, guessed] = tops[guessed]
+    starts = _starts(model, bounds, samples, seed, given, list(spans))
+    return search(np.vstack([starts, *(item.start for item in result)]), samples, bounds)
+
+
+def _starts(model: Model, bounds: Floats, samples: int, seed: int, given: Floats | None, fixed: list[int]) -> Floats:
+    """The samples, and after them the starts that do not count. `fixed` are the variables whose range the user gave."""
+    rng = np.random.default_rng(seed)
+    drawn = [uniform_starts(bounds, samples, rng)[0], edge_starts(bounds, min(samples // 4, 256), rng)[0]]
+    scouts = resting_starts(system_of(model), parameter_array(model)[None], bounds, _NEWTON_STARTS, rng)[1]
+    scouts = np.vstack([scouts, given]) if given is not None and given.all() else scouts
+    inside = ((scouts >= bounds[0, 0]) & (scouts <= bounds[0, 1]))[:, fixed].all(axis=1)
+    return np.vstack([*drawn, scouts[inside]])
 
 
 def sort_runs(model: Model, solver: Solver, found: Arrays, threads: int | None) -> Any:

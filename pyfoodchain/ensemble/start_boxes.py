@@ -17,7 +17,7 @@ from pyfoodchain.model.core import Model, species_index, system_of
 from pyfoodchain.model.system import System
 
 _PILOT_STEPS = 6000
-_MARGIN = 1.25
+MARGIN = 1.25
 _INVADER = 1e-8
 _NUDGE = 1e-4
 _NEWTON_STEPS = 40
@@ -50,7 +50,7 @@ def guess_box(system: System, solver: Solver, parameters: Floats, start: Floats 
     ends = np.where(wandering[:, None, None], densities(system, found["last_range"]), ends)
     ends = np.nan_to_num(np.where(telling[:, None, None], ends, 0.0), posinf=0).reshape(len(parameters), -1, size)
     reach = np.maximum(np.abs(ends).max(axis=1), np.abs(given))
-    reach = _MARGIN * np.where(reach > 0, reach, np.where(reach.any(axis=1), reach.max(axis=1), 1.0)[:, None])
+    reach = MARGIN * np.where(reach > 0, reach, np.where(reach.any(axis=1), reach.max(axis=1), 1.0)[:, None])
     signed = ~system.is_population & (
         ((ends < 0).any(axis=1) & ~system.is_harvested) | ((given < 0) & ~system.is_density)
     )

@@ -21,15 +21,15 @@ _MOST_VARIABLES = 30
 Weights = tuple[sp.Expr, ...]
 
 
-def _terms(expression: sp.Expr, variables: tuple[sp.Symbol, ...]) -> list[sp.Expr]:
+def multiplied_out(expression: sp.Expr, variables: tuple[sp.Symbol, ...]) -> list[sp.Expr]:
     """Products multiplied out. Unlike sympy's expansion, this leaves denominators and arguments as they are."""
     if expression.is_Add and expression.has(*variables):
-        return [term for part in expression.args for term in _terms(part, variables)]
+        return [term for part in expression.args for term in multiplied_out(part, variables)]
     if not expression.is_Mul:
         return [expression]
     products = [sp.S.One]
     for factor in expression.args:
-        terms = _terms(factor, variables)
+        terms = multiplied_out(factor, variables)
         if len(products) * len(terms) > _MOST_TERMS:
             return [expression]
         products = [product * term for product in products for term in terms]
@@ -44,7 +44,7 @@ def _cancelling_weights(system: System) -> list[Weights]:
         return []
     rows: dict[sp.Expr, list[sp.Expr]] = defaultdict(lambda: [sp.S.Zero] * size)
     for k, change in enumerate(system.field):
-        for term in _terms(change, variables):
+        for term in multiplied_out(change, variables):
             coefficient, flow = term.as_independent(*variables, as_Add=False)
             rows[flow][k] += coefficient
     table = sp.Matrix(list(rows.values()))

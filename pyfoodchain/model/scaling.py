@@ -75,8 +75,8 @@ class Scaling:
 
     def __repr__(self) -> str:
         maps = {**self.states, "t": self.time, **self.parameters}
-        head = f"Scaling from {len(self.original.parameters)} parameters to {len(self.parameters)} (new = original):"
-        lines = [f"  {name} = {expression_text(value, self.original.species)}" for name, value in maps.items()]
+        head = f"Scaling from {len(self.original.parameters)} parameters to {len(self.parameters)} (originals on the right):"
+        lines = [f"  new {name} = {expression_text(value, self.original.species)}" for name, value in maps.items()]
         return "\n".join([head, *lines, repr(self.model)])
 
     def _repr_html_(self) -> str:

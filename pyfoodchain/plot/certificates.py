@@ -34,7 +34,7 @@ def invasion_graph(result: Permanence | InvasionGraph, ax: Axes | None = None) -
     nodes = []
     for community, invaders, place in zip(graph.communities, graph.invaders, places, strict=True):
         names = ", ".join(map(style.typeset, community)) or "none"
-        below = f"\n+ {', '.join(map(style.typeset, invaders))}" if invaders else ""
+        below = f"\n← {', '.join(map(style.typeset, invaders))}" if invaders else ""
         edge, face = (style.BLUE, "white") if invaders else (style.VERMILION, "#F9E0D0")
         frame = {"boxstyle": "round,pad=0.35", "facecolor": face, "edgecolor": edge}
         nodes.append(ax.text(*place, names + below, ha="center", va="center", fontsize=size, bbox=frame, zorder=3))
@@ -51,7 +51,7 @@ def invasion_graph(result: Permanence | InvasionGraph, ax: Axes | None = None) -
         }
         # Drawn after the nodes, whose frames have a size only then.
         ax.annotate("", tuple(places[j]), tuple(places[i]), arrowprops=arrow, zorder=4)
-    keys = [Patch(facecolor="white", edgecolor=style.BLUE, label="can be invaded (+ by)")]
+    keys = [Patch(facecolor="white", edgecolor=style.BLUE, label="can be invaded (← by)")]
     if not all(graph.invaders):
         keys.append(Patch(facecolor="#F9E0D0", edgecolor=style.VERMILION, label="resists invasion"))
     if graph.loops:

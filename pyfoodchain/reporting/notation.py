@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import Any
 
 import sympy as sp
@@ -13,6 +13,7 @@ from pyfoodchain.model.printing import TextPrinter
 from pyfoodchain.reporting.document import Block, Formula, Math, Paragraph, Table, Text, joined
 
 MOST_ROWS = 60
+_ARTICLE = re.compile(r"(?:^|[.:] )A(?= (?!invades|and |can|grows|is )[a-z])")
 _MOST_UNBROKEN = 3
 _PIECE_LENGTH = 60
 _MOST_OPERATIONS = 700
@@ -70,7 +71,7 @@ def _in_brackets(items: Sequence[Math]) -> Text:
 
 def worded(sentence: str, symbols: Iterable[str]) -> Text:
     """An analysis's own sentence, with its products and these symbols typeset. Names that could be words are not."""
-    known = {symbol for symbol in symbols if re.fullmatch(r"(?![aA]$)[^\W\d_]|\w*[\d_]\w*", symbol)}
+    known = {symbol for symbol in symbols if re.fullmatch(r"(?!a$)[^\W\d_]|\w*[\d_]\w*", symbol)}
 
     def token(text: str) -> str | Math:
         if re.fullmatch(_SCIENTIFIC, text):
@@ -79,7 +80,8 @@ def worded(sentence: str, symbols: Iterable[str]) -> Text:
         return Math(r"\,", "*") if text == "*" else name(text) if text in known else text
 
     pieces = re.split(rf"({_SCIENTIFIC}|\w+|(?<=[\w)])\*(?=[\w(]))", sentence)
-    typeset = [token(piece) if k % 2 else piece for k, piece in enumerate(pieces)]
+    articles, places = {match.end() for match in _ARTICLE.finditer(sentence)}, list(accumulate(map(len, pieces)))
+    typeset = [token(piece) if k % 2 and places[k] not in articles else piece for k, piece in enumerate(pieces)]
     return [part for kind, run in groupby(typeset, type) for part in (["".join(map(str, run))] if kind is str else run)]
 
 

@@ -112,3 +112,12 @@ def test_a_host_grows_for_ever_without_all_stages_of_its_pathogen():
     model = fc.Model.parse("X' = X + 4 Y - W X; Y' = W X - 17 Y; W' = 9 Y - (3 + X + Y) W")
     growth = fc.bounds(model).growth
     assert (growth.quantity, growth.absent, growth.strict) == (sp.Symbol("X"), ("Y", "W"), True)
+
+
+def test_many_competitors_under_liebigs_law():
+    """W = R + N/10 loses at least as fast as the flow, so N ends at or below 10 times the supply of 6."""
+    growth = [f"min(R/({k} + R), S/({7 - k} + S), T/(1/{k} + T))" for k in range(1, 7)]
+    uptake = " + ".join(f"{g} N{k}" for k, g in enumerate(growth))
+    equations = {f"N{k}": f"N{k} ({g} - 1/4)" for k, g in enumerate(growth)}
+    result = fc.bounds(fc.Model(equations | {x: f"(6 - {x})/4 - ({uptake})/10" for x in "RST"}))
+    assert result.holds and 60 <= result.upper["N0"] < 64

@@ -118,3 +118,12 @@ def test_a_hopf_point_has_no_cycle_of_its_own():
     # At (50, 20) the trace is 0.1 - 0.1, and the first Lyapunov coefficient is negative.
     model = fc.Model({"x": "(0.02*(1 - x/100)*(x - 10) - 0.02*y)*x", "y": "0.1*(1 - y/(0.4*x))*y"}, start=[70, 20])
     assert {item.regime for item in fc.attractors(model, samples=20)} == {"equilibrium of x, y", "extinction"}
+
+
+def test_a_guessed_box_is_widened_to_hold_what_is_found(monkeypatch):
+    """Starts above 2 reach 3, and those below reach 1."""
+    monkeypatch.setattr("pyfoodchain.ensemble.attractor_search.guess_box", lambda *_: np.array([[[0.0], [2.05]]]))
+    found = fc.attractors(fc.Model.parse("x' = x (1 - x) (2 - x) (3 - x)"))
+    (high,) = [item for item in found if item.state[0] > 2]
+    assert found.box[0] == pytest.approx((0, 3.75))
+    assert high.share_interval[0] < 1.75 / 3.75 < high.share_interval[1]

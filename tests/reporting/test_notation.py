@@ -28,3 +28,9 @@ def test_a_step_has_one_argument_and_is_not_called_theta():
     written = Typesetter(["x"]).inline(sp.Min(x, theta).diff(x))
     assert written.text == "heaviside(θ - x)"
     assert written.latex.startswith(r"\operatorname{heaviside}") and written.latex.count("theta") == 1
+
+
+def test_a_species_named_like_the_article_is_typeset_where_it_is_none():
+    parts = worded("A branch ends. A invades C, and then A dies.", ["A", "C"])
+    assert [part.text for part in parts if not isinstance(part, str)] == ["A", "C", "A"]
+    assert parts[0] == "A branch ends. "

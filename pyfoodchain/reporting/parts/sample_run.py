@@ -122,7 +122,11 @@ def _spectrum(model: Model, start: Floats, found: Outcome, span: float) -> tuple
         [" (with standard errors, from a run of length ", number(end), ")."],
     ]
     if found.kind == "chaos" and np.isfinite(dimension):
-        text.append([" The Kaplan-Yorke dimension is ", number(dimension, 3), "."])
+        text.append([" The Kaplan-Yorke dimension is ", number(dimension, 3)])
+        forced = not system_of(model).autonomous
+        text.append(
+            " for the states taken once in each forcing period; with time as a variable, add 1." if forced else "."
+        )
     if found.neutral or found.kind == "torus":
         text.append(" Here estimates of zero exponents converge slowly, and can lie several standard errors from zero.")
     return [Paragraph(text, "numerical")], {"exponents": values, "errors": errors, "kaplan_yorke": dimension, "t": end}

@@ -11,6 +11,7 @@ from pyfoodchain.certificates import global_attraction, persistence
 from pyfoodchain.certificates.boundary import BoundarySet
 from pyfoodchain.certificates.invasion import InvasionGraph, community_text
 from pyfoodchain.certificates.permanence_result import Permanence
+from pyfoodchain.dynamics.outcome_results import Outcome
 from pyfoodchain.model.names import free_name
 from pyfoodchain.plot.certificates import invasion_graph
 from pyfoodchain.reporting.document import Block, Details, Findings, Paragraph, Standing, Text, standing_of
@@ -82,11 +83,16 @@ def _invasions(study: Study, graph: InvasionGraph) -> list[Block]:
 
 
 def _failure(found: Permanence) -> Text:
-    witness = found.witness
-    if found.proved and isinstance(witness, BoundarySet) and witness.kind == "equilibrium":
+    witness, lost = found.witness, []
+    if isinstance(witness, BoundarySet):
         lost = list(witness.invasion_rates)
+    elif isinstance(witness, Outcome) and witness.kind != "unbounded":
+        lost = [x for x in witness.species if x not in witness.survivors]
+    if lost:
         return ["from some positive starts, ", names(lost), " dies out" if len(lost) == 1 else " die out"]
-    return "no one range, bounded and clear of zero, holds the species in the end from every positive start"
+    if found.bounds.holds:
+        return "depending on the start, some species comes arbitrarily close to zero"
+    return "depending on the start, some species comes arbitrarily close to zero or becomes arbitrarily large"
 
 
 def global_stability(study: Study) -> Findings:

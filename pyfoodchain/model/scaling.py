@@ -75,7 +75,7 @@ class Scaling:
 
     def __repr__(self) -> str:
         maps = {**self.states, "t": self.time, **self.parameters}
-        head = f"Scaling from {len(self.original.parameters)} parameters to {len(self.parameters)} (originals on the right):"
+        head = f"Scaling from {len(self.original.parameters)} parameters to {len(self.parameters)}:"
         lines = [f"  new {name} = {expression_text(value, self.original.species)}" for name, value in maps.items()]
         return "\n".join([head, *lines, repr(self.model)])
 

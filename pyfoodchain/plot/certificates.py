@@ -45,7 +45,7 @@ def invasion_graph(result: Permanence | InvasionGraph, ax: Axes | None = None) -
             "arrowstyle": "-|>",
             "color": style.ORANGE if looped else style.GREY,
             "linewidth": 1.8 if looped else 1.0,
-            "connectionstyle": f"arc3,rad={0.3 if abs(places[i, 1] - places[j, 1]) != 1 else 0.05}",
+            "connectionstyle": f"arc3,rad={_bend(places, i, j)}",
             "patchA": nodes[i].get_bbox_patch(),
             "patchB": nodes[j].get_bbox_patch(),
         }
@@ -69,6 +69,21 @@ def _places(graph: InvasionGraph) -> np.ndarray:
     sizes = [len(community) for community in graph.communities]
     rows = [((sizes[:k].count(size) + 0.5) / sizes.count(size), size) for k, size in enumerate(sizes)]
     return np.array(rows).reshape(-1, 2)
+
+
+def _bend(places: np.ndarray, i: int, j: int) -> float:
+    """For an arrow that skips a row, the gentlest curve that keeps clear of the other communities."""
+    rows = abs(places[i, 1] - places[j, 1])
+    if rows < 2:
+        return 0.05 if rows else 0.3
+    page = places * [1.3, 1 / (places[:, 1].max() + 0.9)]
+    along, (dx, dy) = np.linspace(0, 1, 21)[:, None], page[j] - page[i]
+
+    def clearance(bend: float) -> float:
+        curve = page[i] + along * [dx, dy] + 2 * along * (1 - along) * bend * np.array([dy, -dx])
+        return float(np.linalg.norm(curve[:, None] - np.delete(page, [i, j], axis=0), axis=2).min(initial=0.17))
+
+    return max((0.3, -0.3, 0.55, -0.55), key=clearance)
 
 
 def _essential_edges(graph: InvasionGraph, loop_of: dict[int, int]) -> list[tuple[int, int]]:

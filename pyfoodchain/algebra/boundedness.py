@@ -91,7 +91,7 @@ class Bounds(Verdict):
         return [self.reason, *(f"Warning: {warning}" for warning in self.warnings if warning not in self.reason)]
 
     def tables(self) -> list[Table]:
-        rows, known = [], dict.fromkeys(self.species, sp.oo)
+        rows, known = [], dict.fromkeys(self.species, sp.oo) | dict(self.domain)
         for k, step in enumerate(self.steps, 1):
             limits = {x: step.bound / weight for x, weight in zip(self.species, step.weights, strict=True) if weight}
             news = {x: limit for x, limit in limits.items() if limit < known[x]}

@@ -312,3 +312,28 @@ def test_predators_in_two_patches_invade_once():
     # The modes y1 + y2 and y1 - y2 grow when K/(1 + K) exceeds m and m + 2 D.
     assert [event.value for event in events] == pytest.approx([1, 0.7 / 0.3])
     assert [event.invaders for event in events] == [("y1", "y2"), ()]
+
+
+COUPLED_CHAINS = fc.Model.parse("""
+    u1' = u1 (1 - u1/1000) - 0.2 u1 v1/(1 + 0.05 u1)
+    v1' = -1.1 v1 + 0.2 u1 v1/(1 + 0.05 u1) - v1 w1 + D (v2 - v1)
+    w1' = -10 (w1 - 0.006) + v1 w1 + D (w2 - w1)
+    u2' = u2 (1 - u2/1000) - 0.2 u2 v2/(1 + 0.05 u2)
+    v2' = -1.055 v2 + 0.2 u2 v2/(1 + 0.05 u2) - v2 w2 + D (v1 - v2)
+    w2' = -10 (w2 - 0.006) + v2 w2 + D (w1 - w2)
+    D = 0.01; u1(0) = 10; v1(0) = 5; w1(0) = 0.1; u2(0) = 8; v2(0) = 6; w2(0) = 0.1
+""")
+
+
+def test_coupled_chains_keep_every_branch_when_the_first_list_is_cut_short(monkeypatch):
+    """After Blasius, Huppert and Stone (1999). Newton's method carries 19 equilibria across the range."""
+    monkeypatch.setattr("pyfoodchain.continuation.survey._PROOF_TIME", 1e-3)
+    found = fc.bifurcations(COUPLED_CHAINS, "D", (0.001, 0.1))
+    assert len(found.branches) == 19 and not found.notes
+
+
+def test_cycles_beside_chaos_are_carried_through_their_period_doublings():
+    """SciPy reaches a cycle with u1 near 959, and another with u2 near 959, at D = 0.0109, 0.0146 and 0.0183."""
+    line = fc.regimes(COUPLED_CHAINS, {"D": np.linspace(0.001, 0.1, 81)}, progress=False)
+    cycles = line["attractors"].sel(label="cycle of u1, v1, w1, u2, v2, w2")
+    assert cycles.sel(D=[0.0109, 0.0146, 0.0183], method="nearest").values.tolist() == [2, 2, 2]

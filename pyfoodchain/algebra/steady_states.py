@@ -22,6 +22,7 @@ from pyfoodchain.model.conservation import closed_system_note
 from pyfoodchain.model.core import Model, contents_of, species_index
 
 TIME_LIMIT = 20.0
+TOO_LARGE = "were too large for exact algebra"
 # An easy face is solved exactly in less time than a search would take, so it is tried even after the time limit.
 _LEAST_SECONDS = 0.02
 
@@ -135,7 +136,7 @@ def _solve_face(faces: Faces, face: Face, seconds: float, findings: _Findings) -
             )
             add_continuum([Location(state(v), False) for v in curve.samples], curve.dimension, plain, curve.reaches)
         if not search.complete:
-            cause = "are not algebraic" if isinstance(obstacle, NotAlgebraic) else "were too large for exact algebra"
+            cause = "are not algebraic" if isinstance(obstacle, NotAlgebraic) else TOO_LARGE
             findings.unproved.append(face)
             findings.note(f"The equations {{}} {cause}. A numerical search was made, and may have missed some.", face)
     else:

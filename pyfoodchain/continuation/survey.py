@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyfoodchain.algebra.elimination import Budget
-from pyfoodchain.algebra.steady_states import equilibria
+from pyfoodchain.algebra.equilibrium import Equilibria
+from pyfoodchain.algebra.steady_states import TOO_LARGE, equilibria
 from pyfoodchain.continuation.branches import BOUNDARY, INFINITY, SINGULAR, STEP_LIMIT, Followed, follow
 from pyfoodchain.continuation.events import classify, make_event
 from pyfoodchain.continuation.field import FaceEquations, Field, Floats, Mask
@@ -21,7 +22,8 @@ from pyfoodchain.model.core import contents_of
 _FIRST_SAMPLES = (0.0731, 0.5172, 0.9419)
 _MORE_SAMPLES = 12
 # Seconds that one sample may spend on proving its list of equilibria complete.
-_PROOF_TIME = 0.15
+_PROOF_TIME, _LONGER_PROOF_TIME = 0.15, 4.0
+_MAY_BE_MISSING = "The equilibria at some sampled values were not proved complete, so a branch may be missing."
 _SAME_EVENT = 2e-8
 _SAME_DEGENERATE_EVENT = 1e-4
 _SCATTERED_TRIES = 12
@@ -57,7 +59,7 @@ class Survey:
         self.sampled: list[float] = []
         self.sizes = np.empty((0, field.size))
         self.typical = np.ones(field.size + 1)
-        self._switched = 0
+        self._switched, self._proof_time, self._may_extend = 0, _PROOF_TIME, True
         # Faces with a continuum at every value. A path there would wander over a sheet, steered by rounding.
         self._sheets: set[tuple[str, ...]] = set()
 
@@ -87,7 +89,7 @@ class Survey:
         for fraction in fractions:
             self.sampled.append(fraction)
             value = short_decimal(field, fraction, min(1e-4, self._clearance(fraction) / 4))
-            for item in equilibria(field.model_at(value), time_limit=_PROOF_TIME):
+            for item in self._equilibria(value):
                 if item.dimension:
                     self._note_left_out(item.present, "equilibria are not isolated")
                     self._sheets.add(item.present)
@@ -108,6 +110,20 @@ class Survey:
             if not self._add(face, seed):
                 self._note_left_out(field.species_on(face), "equilibria include a multiple root")
         self._switch_branches()
+
+    def _equilibria(self, value: Floats) -> Equilibria:
+        """A list that is merely searched can lack a whole branch, so exact algebra gets longer while that helps."""
+        model = self.field.model_at(value)
+        found = equilibria(model, time_limit=self._proof_time)
+        if _ran_short(found) and self._may_extend and self.budget.left > 0:
+            self._may_extend = False
+            longer = equilibria(model, time_limit=min(_LONGER_PROOF_TIME, self.budget.left / 4))
+            if not _ran_short(longer):
+                self._proof_time = _LONGER_PROOF_TIME
+            found = max(longer, found, key=len)
+        if _ran_short(found):
+            self.notes[_MAY_BE_MISSING] = None
+        return found
 
     def _event_fractions(self) -> Floats:
         return self.field.fraction(np.array([located.event.value for located in self.events]))
@@ -228,6 +244,10 @@ class Survey:
             verb, reason = _ENDINGS[end]
             where = named(self.field.species_on(branch.equations.face), "equilibrium")
             self.events.append(Located(make_event(self.field, point, "", f"{where} {verb}", reason), branch))
+
+
+def _ran_short(found: Equilibria) -> bool:
+    return any(TOO_LARGE in note for note in found.notes)
 
 
 def short_decimal(field: Field, fraction: float, tolerance: float) -> Floats:

@@ -198,6 +198,10 @@ def outcome_fields(model: Model, found: Arrays, run: int, start: Floats | None =
     elif kind == "unbounded" and (found["state"][run] < 0).any():
         # Which ones is not said: a state so far out has few correct digits.
         words += " Some variables went below zero."
+    elif start is not None and kind != "unbounded":
+        dipped = (found["dipped"][run] | (found["state"][run] < 0)) & (start >= 0) & ~(found["minimum"][run] < 0)
+        if dipped.any():
+            words += f" On the way, {', '.join(compress(model.species, dipped))} went below zero."
     if growing := list(compress(model.species, np.isposinf(found["maximum"][run]))):
         words = words.replace("A variable keeps", f"{', '.join(growing)} keep{'s' * (len(growing) == 1)}")
         words = words.replace("check it", "check them") if len(growing) > 1 else words

@@ -81,7 +81,7 @@ def classify(
 def _no_findings(count: int, size: int) -> Arrays:
     return {
         "settled": np.zeros(count, dtype=bool),
-        "survivors": np.zeros((count, size), dtype=bool),
+        **{name: np.zeros((count, size), dtype=bool) for name in ("survivors", "dipped")},
         **{name: np.zeros(count, dtype=np.int8) for name in ("reason", "status")},
         **{name: np.full(count, np.nan) for name in ("time", "period", "exponent", "step_time", "turn_time")},
         "last_range": np.full((count, 2, size), np.nan),
@@ -120,6 +120,7 @@ def _one_window(lab: Lab, runs: Table, last: bool) -> Table:
     runs = watch(lab, runs)
     lab.found["last"][runs.number] = runs.state
     lab.found["last_range"][runs.number] = np.stack([runs.minimum, runs.maximum], axis=1)
+    lab.found["dipped"][runs.number] |= ~lab.system.is_population & (runs.minimum < -1e-6 * np.exp(runs.largest))
     lab.found["step_time"][runs.number] = runs.span / runs.window_steps
     lab.found["turn_time"][runs.number] = runs.turn_time
     tests = [settle_failures, settle_equilibria, settle_cycles, settle_growth, settle_heteroclinic]

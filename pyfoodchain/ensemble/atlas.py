@@ -61,6 +61,7 @@ class Atlas:
         """Carry each attractor into the neighbouring cells that have fewer of its regime, until none gains one.
 
         An equilibrium or cycle carried into a chaotic cell either holds at once or is gone, so it is run briefly.
+        Only if it is then unsettled and still clear of that chaos, as after a period doubling, is it run in full.
         """
         tried = np.empty(0, dtype=np.intp)
         fresh = np.flatnonzero(self.slots.max(axis=1) >= 0)
@@ -70,10 +71,10 @@ class Atlas:
             keys, pairs = regime_keys(self.found), rows * len(self.slots) + cells
             here, there = (self._count(keys, rows, place) for place in (self.cell[rows], cells))
             chosen = np.flatnonzero((here > there) & ~np.isin(pairs, tried))
-            tried = np.append(tried, pairs[chosen])
             # Of the neighbours that offer a cell its only attractor of a regime, one is enough.
             offers = np.column_stack([cells, keys[rows], np.where(here > 1, rows, -1)])[chosen]
             chosen = chosen[np.unique(offers, axis=0, return_index=True)[1]]
+            tried = np.append(tried, pairs[chosen])
             if not len(chosen):
                 return
             before, kinds, cells, rows = len(self.cell), self.found["kind"], cells[chosen], rows[chosen]
@@ -82,6 +83,9 @@ class Atlas:
                 found = run_briefly(cells[brief], self.found["carried"][rows[brief]])
                 held = np.isin(found["kind"], _REGULAR)
                 self.add(cells[brief][held], rows_of(found, held))
+                low, high = (self.found[name][cells[brief]] for name in ("minimum", "maximum"))
+                apart = (np.abs(found["state"] - (low + high) / 2) > high - low).any(axis=1)
+                brief[brief] = held | ~apart
             if not brief.all():
                 self.add(cells[~brief], run(cells[~brief], self.found["carried"][rows[~brief]]))
             fresh = np.unique(self.cell[before:])

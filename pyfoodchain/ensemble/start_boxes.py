@@ -34,6 +34,8 @@ def guess_box(system: System, solver: Solver, parameters: Floats, start: Floats 
     plain, each = pilots[np.argmax(factors == 1)], np.eye(size, dtype=bool)[system.is_population][-8:]
     # Each has its own units, and one with a threshold shows its size only when it comes from above.
     pilots = np.vstack([pilots, *(np.where(each, factor * plain, plain) for factor in (0, 1e7, 1e15))])
+    if len(each) > 3:  # among many rivals, a loser shows its size only when it is alone
+        pilots = np.vstack([pilots, np.where(each | ~system.is_population, plain, 0.0)])
     # A variable is sampled below zero only if some attractor lies there, so those that may be get a pilot from there.
     unsure = ~system.is_population & ~system.is_pool & ~system.is_harvested
     if unsure.any():

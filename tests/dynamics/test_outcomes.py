@@ -386,3 +386,10 @@ def test_steady_growth_names_what_grows_and_leaves_the_rest_in_an_orbit_diagram(
     assert found.reason.startswith("f keeps growing") and np.isposinf(found.maximum).tolist() == [True, False]
     peaks = fc.orbit_diagram(stocked, "K", [2, 3])["peaks"].values[:, :, 0]
     assert np.isnan(peaks[:, 0]).all() and peaks[:, 1] == pytest.approx([2, 3])
+
+
+def test_a_dip_below_zero_is_mentioned():
+    """From (0, c), x = 1 - (c t + 1) exp(-t), which dips below zero if c > 1."""
+    pushed = fc.Model.parse("x' = 1 - x - y; y' = -y")
+    assert "below zero" not in fc.outcome(pushed, [0, 0.5]).reason
+    assert "On the way, x went below zero" in fc.outcome(pushed, [0, 4]).reason

@@ -72,7 +72,8 @@ def _sentences(found: Attractors) -> Iterator[Paragraph]:
 
 
 def _between(species: str, low: float, high: float) -> Math:
-    left, middle, right = number(low, 3), name(species), number(high, 3)
+    digits = next((k for k in range(3, 7) if number(low, k) != number(high, k)), 3)
+    left, middle, right = number(low, digits), name(species), number(high, digits)
     return Math(rf"{left.latex} \le {middle.latex} \le {right.latex}", f"{left.text} ≤ {species} ≤ {right.text}")
 
 

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -66,7 +67,7 @@ def ranges(study: Study, parameter: str, interval: Interval, search: bool = True
     if any(r.kind == "cycle" for r in found):
         columns.append(["period", *(_periods(within("period", [r])) if r.kind == "cycle" else "" for r in found)])
     if any(r.also for r in found):
-        columns.append(["other attractors found", *(worded(r.also, model.species) for r in found)])
+        columns.append(["other attractors found", *(worded(_counted(r.also), model.species) for r in found)])
     head, *rows = map(list, zip(*columns, strict=True))
     caption = (
         f"Outcomes at {_CELLS} values. Each change of survivors or kind lies between two rows, and a narrower range "
@@ -109,6 +110,10 @@ def _extent(stretch: Sequence[Range], interval: Interval) -> Text:
     digits = 3 + math.ceil(math.log10(max(map(abs, interval)) / (interval[1] - interval[0])))
     low, high = stretch[0].low, stretch[-1].high
     return number(low, digits) if low == high else [number(low, digits), " to ", number(high, digits)]
+
+
+def _counted(also: str) -> str:
+    return "; ".join(f"{count} × " * (count > 1) + regime for regime, count in Counter(also.split("; ")).items())
 
 
 def _periods(periods: Floats) -> Text:

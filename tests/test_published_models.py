@@ -337,3 +337,15 @@ def test_cycles_beside_chaos_are_carried_through_their_period_doublings():
     line = fc.regimes(COUPLED_CHAINS, {"D": np.linspace(0.001, 0.1, 81)}, progress=False)
     cycles = line["attractors"].sel(label="cycle of u1, v1, w1, u2, v2, w2")
     assert cycles.sel(D=[0.0109, 0.0146, 0.0183], method="nearest").values.tolist() == [2, 2, 2]
+
+
+def test_a_closed_microbial_web_ends_alike_with_its_total_fixed():
+    """After Thingstad and others (2007). SciPy, in logarithms, shows ever deeper troughs."""
+    web = fc.Model.parse("""
+        R' = 0.00105 B H + 0.0004 (A + H) C + 0.0001275 (D + 2 C) Z + 0.0015 Z - (0.08 B + 0.04 A + 0.03 D) R
+        B' = 0.08 R B - 0.0015 B H; A' = 0.04 R A - 0.0005 A C; D' = 0.03 R D - 0.00015 D Z
+        H' = 0.00045 B H - 0.0005 H C; C' = 0.0001 (A + H) C - 0.0003 C Z; Z' = 0.0000225 (D + 2 C) Z - 0.0015 Z
+        R(0) = 10; B(0) = 50; A(0) = 40; D(0) = 20; H(0) = 25; C(0) = 20; Z(0) = 35
+    """)
+    found = fc.outcome(web.with_total())
+    assert found.kind == "heteroclinic" and "below zero" not in found.reason

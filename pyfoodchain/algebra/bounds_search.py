@@ -12,7 +12,8 @@ from pyfoodchain.algebra.bounds_signs import Box, corners
 from pyfoodchain.algebra.bounds_verdict import formula, number
 from pyfoodchain.algebra.elimination import Budget
 from pyfoodchain.algebra.intervals import Floats
-from pyfoodchain.model.conservation import multiplied_out
+from pyfoodchain.model.conservation import held_weights, multiplied_out, return_rates
+from pyfoodchain.model.core import contents_of
 from pyfoodchain.model.names import free_name
 
 _SLACKS = (1.0005, 1.02, 1.3, 3, 30)
@@ -58,6 +59,7 @@ class Search:
         return [k for k, x in enumerate(self.field.state) if self.box[x][1] is sp.oo]
 
     def run(self) -> None:
+        self._add_fixed_total()
         self._compare_all()
         waiting = self.unbounded
         while waiting:
@@ -67,6 +69,18 @@ class Search:
                     waiting.remove(k)
                     self._compare_all()
             waiting = [k for k in waiting if k in self.unbounded] if waiting != before else []
+
+    def _add_fixed_total(self) -> None:
+        contents = contents_of(self.field.model)
+        weights = held_weights(contents)
+        if weights is None or not all(weight.is_Rational for weight in weights):
+            return
+        rate = contents.values[return_rates(contents)[0]]
+        if rate.is_Rational and rate > 0:
+            # W' = rate (total - W), so the change at the origin gives the total.
+            total = self.field.at(np.zeros(self.field.size)) @ np.array(weights, dtype=float) / float(rate)
+            if total > 0:
+                self._prove_sum(weights, rate, total)
 
     def _compare_all(self) -> None:
         for _ in range(self.field.size + 1):

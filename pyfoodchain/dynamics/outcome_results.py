@@ -199,7 +199,7 @@ def outcome_fields(model: Model, found: Arrays, run: int, start: Floats | None =
         # Which ones is not said: a state so far out has few correct digits.
         words += " Some variables went below zero."
     elif start is not None and kind != "unbounded":
-        dipped = (found["dipped"][run] | (found["state"][run] < 0)) & (start >= 0) & ~(found["minimum"][run] < 0)
+        dipped = found["dipped"][run] & (start >= 0) & ~(found["minimum"][run] < 0)
         if dipped.any():
             words += f" On the way, {', '.join(compress(model.species, dipped))} went below zero."
     if growing := list(compress(model.species, np.isposinf(found["maximum"][run]))):

@@ -18,6 +18,7 @@ from pyfoodchain.engines.interface import (
     Engine,
     Floats,
     Progress,
+    Status,
     densities,
     logarithms,
 )
@@ -70,7 +71,10 @@ def lyapunov(
     edges = np.linspace(window.transient, window.end, STRETCH_BLOCKS + 1)
     coordinates = {"exponent": np.arange(count), "time": edges[2:]} | {dim: np.arange(batch.runs) for dim in leading}
     arguments = {"t": window.end, "transient": window.transient, "exponents": count}
-    warn_of_failures(np.bincount(result["status"]))
+    singular = (result["status"] == Status.SINGULAR_OR_UNDEFINED_FIELD).any()
+    warn_of_failures(
+        np.bincount(result["status"]), " (exponents need its derivatives to be finite too)" * bool(singular)
+    )
     return xr.Dataset(variables, coordinates, provenance("lyapunov", model, solver, engine.name, starts, **arguments))
 
 

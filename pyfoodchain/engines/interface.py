@@ -46,6 +46,8 @@ Progress = Callable[[float], None]
 RARE = 1e-20
 SMALLEST_DENSITY = 1e-150  # rates have long reached their limits, and its square is still a normal double
 SMALLEST_POOL, RETURNED_POOL = 1e-100, 1e-80
+ROUNDED_POOL = 1e-16
+"""An engine may use this for SMALLEST_POOL in the error of a pool that `has_rounded_inflow`."""
 RATIO_LEVEL, WIDEST_GAP = -161.0, 46.0  # logarithms of 1e-70 and 1e20
 SMOOTH_CROSSING = 1e-12
 """A step may cross a zero of a denominator if it agrees with the trapezoid rule to this share of each variable."""

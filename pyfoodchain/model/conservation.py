@@ -18,6 +18,8 @@ from pyfoodchain.model.values import exact_number, to_float
 _MOST_TERMS = 400
 _MOST_VARIABLES = 30
 
+_RETURN_RATE = "rate of return to the total; it only adds one negative eigenvalue"
+
 Weights = tuple[sp.Expr, ...]
 
 
@@ -125,9 +127,22 @@ def with_total(contents: Contents, value: Any) -> Contents:
         meanings={
             **contents.meanings,
             total.name: "the conserved total",
-            rate.name: "rate of return to the total; it only adds one negative eigenvalue",
+            rate.name: _RETURN_RATE,
         },
     )
+
+
+def return_rates(contents: Contents) -> list[str]:
+    """The parameter that `with_total` has added, if any. With it at zero, the equations are those that were typed."""
+    return [name for name in contents.values if contents.meanings.get(name) == _RETURN_RATE]
+
+
+def held_weights(contents: Contents) -> Weights | None:
+    """The numerical weights of the sum that `with_total` has fixed."""
+    system, zeros = contents.system, {symbol(name): sp.S.Zero for name in return_rates(contents)}
+    typed = shared_system(system.state, system.parameters, tuple(change.xreplace(zeros) for change in system.field))
+    weights = conserved_weights(replace(contents, system=typed)) if zeros else None
+    return None if weights is None else tuple(_valued(weight, contents) for weight in weights)
 
 
 def _brisk_rate(contents: Contents, weights: Weights, amount: sp.Expr) -> sp.Expr:

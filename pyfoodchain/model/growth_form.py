@@ -128,3 +128,9 @@ def has_fixed_drain(rate_of_change: sp.Expr, x: sp.Symbol, state: tuple[sp.Symbo
     """True if all that is left at x = 0 is a loss that no variable affects, such as a quota; judged by signs alone."""
     at_zero = at_zeros(rate_of_change, x)
     return at_zero != 0 and not at_zero.has(*state) and has_only_inflow(-at_zero, x, state)
+
+
+def has_rounded_inflow(rate_of_change: sp.Expr, x: sp.Symbol) -> bool:
+    """True if x is fed at zero by the square of a difference, which is rounding noise where the difference vanishes."""
+    factors = (factor for term in sp.Add.make_args(at_zeros(rate_of_change, x)) for factor in sp.Mul.make_args(term))
+    return any(f.is_Pow and f.exp == 2 and f.base.is_Add and not is_positive_by_shape(f.base) for f in factors)

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyfoodchain.model.core import Model, parameter_array, system_of
+from pyfoodchain.model.conservation import return_rates
+from pyfoodchain.model.core import Model, contents_of, parameter_array, system_of
 
 _SAMPLES = 15
 _PAIRS_AT_ONCE = 500
@@ -64,6 +65,7 @@ def _majority(present: NDArray[np.float64], absent: NDArray[np.float64], noise: 
 
 def links_of(model: Model) -> tuple[Link, ...]:
     """Feeding where one species gains and the other loses, competition where both lose, and else single effects."""
+    model = model.with_parameters(**dict.fromkeys(return_rates(contents_of(model)), 0))
     signs, names = effect_signs(model), model.species
     system, found = system_of(model), []
     supplied = system.field_at(np.zeros(len(names)), parameter_array(model)) > 0

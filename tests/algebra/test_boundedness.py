@@ -6,6 +6,7 @@ import sympy as sp
 from scipy.integrate import solve_ivp
 
 import pyfoodchain as fc
+from pyfoodchain.model.links import links_of
 from tests.certificates.models import equations_of, example
 
 BOUNDED = [
@@ -121,3 +122,13 @@ def test_many_competitors_under_liebigs_law():
     equations = {f"N{k}": f"N{k} ({g} - 1/4)" for k, g in enumerate(growth)}
     result = fc.bounds(fc.Model(equations | {x: f"(6 - {x})/4 - ({uptake})/10" for x in "RST"}))
     assert result.holds and 60 <= result.upper["N0"] < 64
+
+
+def test_a_fixed_total_bounds_every_variable_and_keeps_the_food_web():
+    typed = fc.Model.parse("""
+        R' = 0.0015 Z + 0.0004 (P + Q) Z - 0.04 R P - 0.08 R Q; Z' = 0.0001 (P + Q) Z - 0.0015 Z
+        P' = 0.04 R P - 0.0005 P Z; Q' = 0.08 R Q - 0.0005 Q Z
+    """)
+    result = fc.bounds(typed.with_total(200))
+    assert result.holds and result.upper["R"] >= 200 and max(result.upper.values()) < 205
+    assert {("feeding", "R", "P"), ("feeding", "P", "Z")} <= set(links_of(typed.with_total(200)))

@@ -11,11 +11,11 @@ from pyfoodchain.engines.embedded.group import Group
 from pyfoodchain.engines.embedded.lanes import Lanes, Mask
 from pyfoodchain.engines.embedded.stiff import Stiff
 from pyfoodchain.engines.forcing import fastest_forcing
-from pyfoodchain.engines.interface import RETURNED_POOL, SMALLEST_POOL, SMOOTH_CROSSING, Status
-from pyfoodchain.model.growth_form import is_positive_by_shape, vanishing_order
+from pyfoodchain.engines.interface import RETURNED_POOL, ROUNDED_POOL, SMALLEST_POOL, SMOOTH_CROSSING, Status
+from pyfoodchain.model.growth_form import has_rounded_inflow, is_positive_by_shape, vanishing_order
 
 _SHORTEST_STEP = 2e-15  # as a share of the time
-_STAGE_TRACE = 1e-30  # of the noise
+_STAGE_TRACE = 1e-30 * SMALLEST_POOL
 _LARGEST_CHANGE = 2.3  # of log2 h in one step
 
 
@@ -84,7 +84,12 @@ class Control:
         if not self.group.system.is_pool[i]:
             return size + absolute
         strict = ~self.was_negative.row(i).is_set() & (self.wanted.get() >= abs(self.group.t.get()) * 1e-11)
-        return size + strict.where(self.reference.get() * SMALLEST_POOL, absolute)
+        return size + strict.where(self._noise(i), absolute)
+
+    def _noise(self, i: int) -> Lanes:
+        system = self.group.system
+        rounded = system.is_pool[i] and has_rounded_inflow(system.field[i], system.state[i])
+        return self.reference.get() * (ROUNDED_POOL if rounded else SMALLEST_POOL)
 
     def set_weights(self) -> None:
         group, per_rtol = self.group, self.program.setting("per_rtol")
@@ -100,13 +105,13 @@ class Control:
 
     def _note_sign(self, i: int) -> None:
         """A pool that is lost ends as noise far below its tolerance. That must not count as a change of sign."""
-        trial, noise = self.group.trial[i], self.reference.get() * SMALLEST_POOL
+        trial, noise = self.group.trial[i], self._noise(i)
         self.was_negative.row(i).set(1.0, self.group.state[i] < -noise)
         if self.group.system.is_pool[i]:
             least = self.program.number(0.0)
             if any(i in stages for stages in self.group.system.life_cycles):
                 # At exactly zero, stages could not show that they would have come back.
-                least = (self.group.state[i] > 0.0).where(noise * _STAGE_TRACE, 0.0)
+                least = (self.group.state[i] > 0.0).where(self.reference.get() * _STAGE_TRACE, 0.0)
             sunk = (trial < least) & (trial >= -noise) & ~self.was_negative.row(i).is_set()
             self.group.trial.row(i).set(least, sunk)
 

@@ -100,7 +100,9 @@ def _summary(found: Equilibria) -> Iterator[Paragraph]:
         yield Paragraph(text, standing_of(True, all(item.proved for item in stable)))
     if any(item.dimension for item in found):
         proved = all(item.proved for item in found if item.dimension)
-        yield Paragraph("The model has a continuum of equilibria.", standing_of(True, proved))
+        inside = any(item.dimension and len(item.present) == len(found.species) for item in found)
+        claim = "The model has a continuum of equilibria" + ("." if inside else " at which some species are absent.")
+        yield Paragraph(claim, standing_of(True, proved))
     elif not stable and all(item.attracting is False for item in found):
         proved = found.complete and all(item.proved for item in found)
         claim = "is asymptotically stable" if len(found) else "exists" if found.complete else "was found"

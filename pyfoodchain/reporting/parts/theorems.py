@@ -52,7 +52,10 @@ def permanence(study: Study) -> Findings:
     }
     caveat = f" The starts that fail {persistence.BEYOND_A_POLE}" * (persistence.BEYOND_A_POLE in found.reason)
     statement = Paragraph([claims[found.holds], caveat], _standing(found))
-    blocks: list[Block] = [statement, *_certificate(found, "P", "average Lyapunov function")]
+    blocks: list[Block] = [
+        statement,
+        *_certificate(found, "L" if "P" in study.model.species else "P", "average Lyapunov function"),
+    ]
     graph = found.graph
     blocks += _invasions(study, graph)
     data = _record(found, "proved_within_domain", "weights")

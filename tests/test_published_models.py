@@ -349,3 +349,19 @@ def test_a_closed_microbial_web_ends_alike_with_its_total_fixed():
     """)
     found = fc.outcome(web.with_total())
     assert found.kind == "heteroclinic" and "below zero" not in found.reason
+
+
+def test_a_kink_that_only_shifts_eigenvalues_is_no_event():
+    """After Huisman and Weissing (1999). At S1 = 43/6 the saddle's leading eigenvalue jumps from 1.11 to 0.15."""
+    rivals = fc.Model.parse("""
+        N1' = N1 (g1 - 0.25); N2' = N2 (g2 - 0.25); N3' = N3 (g3 - 0.25)
+        R1' = (S1 - R1)/4 - 0.10 g1 N1 - 0.20 g2 N2 - 0.15 g3 N3
+        R2' = (10 - R2)/4 - 0.15 g1 N1 - 0.10 g2 N2 - 0.20 g3 N3
+        R3' = (10 - R3)/4 - 0.20 g1 N1 - 0.15 g2 N2 - 0.10 g3 N3
+        f(R, K) = R/(K + R); S1 = 10
+        g1 = min(f(R1, 1), f(R2, 0.25), f(R3, 0.75))
+        g2 = min(f(R1, 0.75), f(R2, 1), f(R3, 0.25))
+        g3 = min(f(R1, 0.25), f(R2, 0.75), f(R3, 1))
+    """)
+    events = fc.bifurcations(rivals, "S1", (7, 8)).events
+    assert not [e for e in events if e.value == pytest.approx(43 / 6) and "jumps" in e.reason]

@@ -107,6 +107,13 @@ class Followed:
             exact=lambda place: linear.test_values(linear.eigenvalues(self.point_at(place))),
         )
 
+    def keeps_type(self, place: float) -> bool:
+        """Whether each test has the same clear sign just before and after, as where a kink only shifts eigenvalues."""
+        linear, sides = self.linearisation, np.clip(place + np.array([-1e-4, 1e-4]), 0, self.path.places[-1])
+        values, noise = linear.tests(*linear.with_noise(self.point_at(sides)))
+        signs = np.sign(values) * (np.abs(values) > noise)
+        return bool(np.isfinite(values).all() and (signs[0] == signs[1]).all())
+
     def result(self, events: dict[float, Floats]) -> Branch:
         """The branch, with the points of its events, given by their places, put in among the samples."""
         field, length = self.equations.field, self.path.places[-1]

@@ -90,6 +90,9 @@ class Leg:
         multipliers = station.spectrum.inner_multipliers
         where, reason, invaders = named(field.species_on(orbit.flow.face), "cycle"), "", ()
         ahead = self.at(place + 0.01 * self.steps[k].length) or self.stations[k + 1]
+        moves = np.diff([near.orbit.axis for near in self.stations[max(k - 1, 0) : k + 3]])
+        if test == UNIT and field.has_kinks and abs(np.sign(moves).sum()) == len(moves):
+            return None  # across a kink the multipliers are noisy, so the branch must be seen to turn
         if test == DOUBLING:
             kind, description = "period-doubling", f"a cycle of twice the period branches off {where}"
         elif test == TORUS:

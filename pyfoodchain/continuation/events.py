@@ -22,6 +22,7 @@ from pyfoodchain.continuation.zeros import Zero
 
 # An eigenvalue within this many times its noise of the axis is on it.
 ON_AXIS = 300
+JUMP = "an eigenvalue jumps across the axis, as the field is singular or not smooth there"
 
 
 def make_event(field: Field, point: Floats, kind: str, description: str, reason: str = "", **details: Any) -> Event:
@@ -100,8 +101,7 @@ def classify(branch: Followed, point: Floats, zeros: list[Zero], typical: Floats
 
     at_kink = noise.max() > 1e-3 * np.nanmedian(np.abs(branch.spectrum[0]).max(axis=-1))
     if at_kink or not critical.any() or all(zero.jumps for zero in zeros):
-        reason = "an eigenvalue jumps across the axis, as the field is singular or not smooth there"
-        return make_event(field, point, "", f"{where} changes its type", reason)
+        return make_event(field, point, "", f"{where} changes its type", JUMP)
     if branch.vertical:
         where = named(field.species_on(equations.face), "line of equilibria")
         description = invasion(invaders, f"part of {where}") if invaders else f"{where} changes its type"

@@ -9,7 +9,7 @@ from pyfoodchain.algebra.elimination import Budget
 from pyfoodchain.algebra.equilibrium import Equilibria
 from pyfoodchain.algebra.steady_states import TOO_LARGE, equilibria
 from pyfoodchain.continuation.branches import BOUNDARY, INFINITY, SINGULAR, STEP_LIMIT, Followed, follow
-from pyfoodchain.continuation.events import classify, make_event
+from pyfoodchain.continuation.events import JUMP, classify, make_event
 from pyfoodchain.continuation.field import FaceEquations, Field, Floats, Mask
 from pyfoodchain.continuation.paths import correct
 from pyfoodchain.continuation.results import Branch, Event
@@ -171,6 +171,8 @@ class Survey:
             found = branch.point_at(best.place)
             if self._inside(found[-1]):
                 event = classify(branch, found, together, self.typical)
+                if event.reason == JUMP and branch.keeps_type(best.place):
+                    continue
                 self.marks[-1][best.place] = self._record(Located(event, branch)).point
         return True
 

@@ -25,8 +25,7 @@ class Flow:
     def __init__(self, field: Field, face: Mask, typical: Floats) -> None:
         self.field, self.face, self.rows = field, face, np.flatnonzero(face)
         self.typical = typical[self.rows]
-        pools = field.system.is_pool | field.system.is_divisor
-        self.can_be_logarithm = field.is_population | (field.is_population | pools).all()
+        self.can_be_logarithm = field.is_population | (field.is_population | field.system.keeps_digits).all()
         self.logarithmic = self.can_be_logarithm[self.rows]
         self._pools = np.flatnonzero(self.logarithmic & ~field.is_population[self.rows])
 

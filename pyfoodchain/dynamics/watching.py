@@ -156,7 +156,7 @@ def watch(lab: Lab, runs: Table) -> Table:
     seen, woken = _run_window(lab, runs, lab.batch(runs.parameters, runs.state, *window, **job))
     low, high = lab.levels(seen["minimum"]), lab.levels(seen["maximum"])
     top, level = np.maximum(low, high), lab.levels(seen["final"])
-    logged = system.is_population | ((system.is_pool | system.is_divisor) & (seen["minimum"] > 0))
+    logged = system.is_population | (system.keeps_digits & (seen["minimum"] > 0))
     now = Table(**vars(runs))
     vars(now).update(
         {name: seen[name] for name in ("status", "minimum", "maximum", "peaks", "peak_time", "peak_count")},
@@ -221,7 +221,7 @@ def _mark_fading(lab: Lab, runs: Table) -> None:
     runs.faint = _has_no_effect(lab, runs, point, np.exp(height)) & system.is_population
     depth = runs.largest - height
     # Below these depths the error control no longer follows a variable that is no population.
-    noise = ~system.is_population & ~(depth < np.where(system.is_pool | system.is_divisor, 180, 25))
+    noise = ~system.is_population & ~(depth < np.where(system.keeps_digits, 180, 25))
     dwindling = ~system.is_population & (runs.falls >= 5) & (depth > 7)
     runs.fading = (((sinking | (runs.falls > 0)) & (runs.faint | (depth > 14) | dwindling)) | noise) & ~runs.absent
     _spare_the_fed(lab, runs)

@@ -140,8 +140,10 @@ def return_rates(contents: Contents) -> list[str]:
 def held_weights(contents: Contents) -> Weights | None:
     """The numerical weights of the sum that `with_total` has fixed."""
     system, zeros = contents.system, {symbol(name): sp.S.Zero for name in return_rates(contents)}
+    if not zeros:
+        return None
     typed = shared_system(system.state, system.parameters, tuple(change.xreplace(zeros) for change in system.field))
-    weights = conserved_weights(replace(contents, system=typed)) if zeros else None
+    weights = conserved_weights(replace(contents, system=typed))
     return None if weights is None else tuple(_valued(weight, contents) for weight in weights)
 
 

@@ -86,6 +86,11 @@ class System:
         return np.array([not safe and any(vanishing_order(f, x) < 0 for f in self.field) for x, safe in others])
 
     @cached_property
+    def keeps_digits(self) -> NDArray[np.bool_]:
+        """Pools and divisors: no populations, yet their error is held relative to their own size."""
+        return self.is_pool | self.is_divisor
+
+    @cached_property
     def is_density(self) -> NDArray[np.bool_]:
         """Populations, and the pools beside them. Without any population, as in Lorenz's equations, nothing is one."""
         return self.is_population | (self.is_pool & self.is_population.any())

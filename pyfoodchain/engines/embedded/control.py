@@ -30,7 +30,7 @@ class Control:
         self.has_sunk = program.rows(len(system.life_cycles))
         self.others = [i for i in range(group.n) if not system.is_population[i]]
         self.divisors = [i for i in self.others if system.is_divisor[i]]
-        signed = [system.state[i] for i in self.others if not (system.is_pool[i] or system.is_divisor[i])]
+        signed = [system.state[i] for i in self.others if not system.keeps_digits[i]]
         self.poles = [base for base in system.denominators if base.has(*signed) or not is_positive_by_shape(base)]
         self.sides = program.rows(len(self.poles))
 

@@ -48,8 +48,8 @@ def ranges(study: Study, parameter: str, interval: Interval, search: bool = True
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FailedRunsWarning)  # the table has a row for them
         result = regimes(model, {parameter: values}, start, threads=study.threads, progress=False, **options)
-    found = list(_rows(result, values))
-    absent = system_of(model).absent_at(start)
+    found, system = list(_rows(result, values)), system_of(model)
+    absent = system.absent_at(start)
 
     def within(variable: str, stretch: Sequence[Range]) -> Floats:
         return result[variable].values[(values >= stretch[0].low) & (values <= stretch[-1].high)]
@@ -73,7 +73,6 @@ def ranges(study: Study, parameter: str, interval: Interval, search: bool = True
         f"Outcomes at {_CELLS} values. Each change of survivors or kind lies between two rows, and a narrower range "
         "can be missed. Within a row, the state may still jump."
     )
-    system = system_of(model)
     if any("unbounded" in r.also for r in found) and not (system.is_population | system.is_pool).all():
         caption += " Runs that diverge below zero count as unbounded too."
     statement = _statement(study, parameter, interval, found, told)
@@ -180,8 +179,10 @@ def orbit_diagram(study: Study, parameter: str, interval: Interval) -> Findings:
     caption = "The largest Lyapunov exponent. It is positive in chaos, and negative at a stable equilibrium."
     blocks += study.figure(caption, draw_exponent, 7.0, 2.0)
     peaks = {x: [row[np.isfinite(row)] for row in result["peaks"].sel(species=x).values] for x in study.model.species}
-    found: Text = ["A finer scan finds chaos at ", name(parameter), " = ", number(chaotic or 0), "."]
-    summary = [] if chaotic is None else [Paragraph(found, "numerical")]
+    summary = []
+    if chaotic is not None:
+        found: Text = ["A finer scan finds chaos at ", name(parameter), " = ", number(chaotic), "."]
+        summary.append(Paragraph(found, "numerical"))
     return Findings(
         blocks, summary, {"values": values, "peaks": peaks, "lyapunov": exponents, "lyapunov_error": errors}
     )

@@ -1,6 +1,7 @@
 """The equations that hold on a face of the orthant, where some variables are positive and the rest are zero."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import lru_cache
 from itertools import combinations
 
 import sympy as sp
@@ -30,6 +31,12 @@ def slope_at_zero(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
         lambda e: e.is_Pow and not e.exp.is_Integer and e.base.has(x), lambda e: _Power(*e.args)
     )
     return masked.diff(x).replace(_Power, sp.Pow)
+
+
+@lru_cache(maxsize=4096)
+def _applied(function: type, *arguments: sp.Expr) -> sp.Expr:
+    """Sympy compares the arguments of min and max afresh each time, and many faces share them."""
+    return function(*arguments)
 
 
 class Faces:
@@ -120,5 +127,5 @@ class Faces:
             if parts[1].has(*self.system.state):
                 return sp.nan
             return (sp.S.One, zero, sp.nan)[likely_sign(value_of(parts[1], self.constants, likely_sign))]
-        rebuilt = expression.func(*parts)
+        rebuilt = _applied(expression.func, *parts)
         return sp.nan if not (expression.is_Add or expression.is_Mul) and is_unreal(rebuilt) else rebuilt

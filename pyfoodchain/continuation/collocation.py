@@ -17,6 +17,7 @@ from pyfoodchain.continuation.meshes import DEGREE, GAUSS, Mesh, Rule, closed
 
 # Below this a density has no effect on any rate that a double could show, and its square is still a double.
 _DEEPEST = -300.0
+_SEARCH_POINTS = 32
 
 
 class Flow:
@@ -108,6 +109,28 @@ class Orbit:
         speed = np.nan_to_num(np.abs(sorted_eigenvalues(jacobian)).max(axis=-1)) * self.period
         mesh = self.mesh.adapted(self.profile, speed)
         return Orbit(self.flow, mesh, self.carried(self.vector, mesh))
+
+    def split_at_kinks(self) -> "Orbit":
+        """The same orbit with an edge just before each kink, so that no interval holds a jump of the Jacobian."""
+        field, mesh = self.flow.field, self.mesh
+        if not field.has_kinks:
+            return self
+        parameters = field.parameters.copy()
+        parameters[field.varied] = field.axes.values(self.vector[-1:])
+
+        def sides(times: Floats) -> Mask:
+            points = self.flow.points(mesh.evaluate(self.profile, times), self.axis)
+            return field.system.kinks_at(points[..., :-1], parameters) > 0
+
+        nodes = np.append(mesh.times, 1.0)
+        before, kink = np.nonzero(np.diff(sides(nodes), axis=0))
+        low, width, each = nodes[before], np.diff(nodes)[before], np.arange(len(kink))
+        for _ in range(3):
+            width = width / _SEARCH_POINTS
+            found = sides(low[:, None] + width[:, None] * np.arange(_SEARCH_POINTS + 1))[each, :, kink]
+            low = low + width * np.diff(found).argmax(axis=1)
+        finer = Mesh(np.union1d(mesh.edges, low))
+        return Orbit(self.flow, finer, self.carried(self.vector, finer))
 
 
 def interval_matrices(rule: Rule, scaled_jacobian: Floats) -> Floats:

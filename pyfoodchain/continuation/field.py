@@ -14,7 +14,7 @@ from pyfoodchain.errors import ModelError
 from pyfoodchain.model.cancellation import without_cancellation
 from pyfoodchain.model.core import Model, parameter_array, parameter_index, system_of
 from pyfoodchain.model.julia_code import real_jacobian
-from pyfoodchain.model.system import System, symbol
+from pyfoodchain.model.system import System, lambdified, symbol
 from pyfoodchain.model.values import exact_number, to_float
 
 Floats = NDArray[np.float64]
@@ -35,7 +35,7 @@ def _compiled(system: System, columns: tuple[sp.Symbol, ...], with_values: bool)
     ]
     derivatives = list(real_jacobian(balances, [slots[column] for column in columns]).T)
     entries = balances + derivatives if with_values else derivatives
-    return sp.lambdify(list(slots.values()), entries, modules="numpy", cse=True, docstring_limit=0)
+    return lambdified(list(slots.values()), entries)
 
 
 def checked_range(name: str, interval: Any) -> tuple[float, float]:
@@ -83,7 +83,7 @@ class Field:
             raise ModelError("Bifurcation analysis needs an autonomous model, but these equations depend on time t.")
         self.size = len(model.species)
         self.is_population = self.system.is_population
-        self.has_kinks = any(change.has(sp.Min, sp.Max, sp.Abs) for change in self.system.field)
+        self.has_kinks = bool(self.system.kinks)
         self.parameters = parameter_array(model)
         self._arguments = list(self.parameters)
         self._by_state = _compiled(self.system, self.system.state, True)

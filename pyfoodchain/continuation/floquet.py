@@ -104,6 +104,7 @@ def invasion_jacobian(orbit: Orbit) -> Floats:
 
 
 def spectrum(orbit: Orbit, absent: list[Indices]) -> Spectrum:
+    orbit = orbit.split_at_kinks()
     velocity, jacobian, _ = orbit.flow(RADAU.values @ closed(orbit.profile), orbit.axis)
     within, rounding = _exponents(orbit, jacobian, np.roll(velocity[:, -1], 1, axis=0))
     outer = invasion_jacobian(orbit) if absent else jacobian

@@ -25,7 +25,7 @@ _NODE_WEIGHTS = 1 / np.arange(1, DEGREE + 2) @ _TO_POWERS
 
 
 def _basis(times: Floats) -> Floats:
-    return (np.vander(times.ravel(), DEGREE + 1, increasing=True) @ _TO_POWERS).reshape(*times.shape, -1)
+    return (np.vander(times.ravel(), DEGREE + 1, increasing=True) @ _TO_POWERS).reshape(*times.shape, DEGREE + 1)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import compress
+from itertools import combinations, compress
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -34,6 +34,12 @@ def in_plain_symbols(expression: sp.Expr) -> sp.Expr:
     # min and max would ask whether their arguments are real, which can take sympy minutes.
     options = {"evaluate": False} if isinstance(expression, sp.Min | sp.Max) else {}
     return expression.func(*map(in_plain_symbols, expression.args), **options)
+
+
+def lambdified(placeholders: list[sp.Symbol], expressions: list[sp.Expr]) -> Callable[..., list[Any]]:
+    # Sympy would rewrite each slope of min and max as a Piecewise, which takes it seconds.
+    modules = [{"Heaviside": np.heaviside}, "numpy"]
+    return sp.lambdify(placeholders, expressions, modules=modules, cse=True, docstring_limit=0)
 
 
 @dataclass(frozen=True)
@@ -133,6 +139,14 @@ class System:
         return tuple(sorted((base for base in found if base.has(TIME, *self.state)), key=sp.default_sort_key))
 
     @cached_property
+    def kinks(self) -> tuple[sp.Expr, ...]:
+        """Expressions that change sign where abs, min or max changes branch."""
+        field = sp.Tuple(*self.field)
+        found = {kink.args[0] for kink in field.atoms(sp.Abs)}
+        found |= {a - b for kink in field.atoms(sp.Min, sp.Max) for a, b in combinations(kink.args, 2)}
+        return tuple(sorted(found, key=sp.default_sort_key))
+
+    @cached_property
     def has_ratios(self) -> bool:
         """Can a rate depend on the ratio of populations that are all but gone, as x/(x + y) and y/x do?"""
         gone = {x: sp.S.Zero for x, rate in zip(self.state, self.rates, strict=True) if rate is not None}
@@ -155,13 +169,18 @@ class System:
         """jacobian_at(state, parameters, t=0), with shapes (..., n), (..., p) -> (..., n, n)."""
         return self.numpy_function(self.jacobian.tolist())
 
+    @cached_property
+    def kinks_at(self) -> ArrayFunction:
+        """kinks_at(state, parameters, t=0), with shapes (..., n), (..., p) -> (..., kinks)."""
+        return self.numpy_function(list(self.kinks))
+
     def numpy_function(self, expressions: list[Any]) -> ArrayFunction:
         """A function of (state, parameters, t=0) that evaluates a nested list of expressions, over leading axes."""
         table = np.array(expressions, dtype=object)
         # Placeholders keep users' names out of the code that sympy generates.
         slots = {old: symbol(f"_{k}") for k, old in enumerate((*self.state, *self.parameters, TIME))}
         flat = [sp.S(entry).replace(sp.DiracDelta, lambda *_: sp.S.Zero).xreplace(slots) for entry in table.flat]
-        generated = sp.lambdify(list(slots.values()), flat, modules="numpy", cse=True, docstring_limit=0)
+        generated = lambdified(list(slots.values()), flat)
 
         def evaluate(state: ArrayLike, parameters: ArrayLike, t: ArrayLike = 0.0) -> NDArray[np.float64]:
             x, p, time = (np.asarray(value, dtype=float) for value in (state, parameters, t))

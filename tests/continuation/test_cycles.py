@@ -169,3 +169,15 @@ def test_a_branch_that_was_given_up_is_not_listed_twice(monkeypatch):
     found = fc.bifurcations(model, "a", (-0.2, 1), cycles=True)
     (branch,) = found.cycles
     assert sorted(branch.ends) == ["Hopf point", "end of the range"] and not found.notes
+
+
+def test_multipliers_of_cycles_that_cross_a_kink():
+    """In polar coordinates r' = r (mu - r²), whatever the angle does, so the multiplier is exp(-2 mu T)."""
+    model = fc.Model.parse("""
+        u := x - 3; v := y - 3; turn := 1 + 4 max(u - 0.3, 0); growth := mu - u^2 - v^2
+        x' = growth u - turn v; y' = growth v + turn u; mu = 0.2
+    """)
+    found = fc.bifurcations(model, "mu", (-0.1, 0.6), cycles=True)
+    (branch,) = found.cycles
+    assert [event.kind for event in found.events if event.on_cycle] == []
+    assert np.abs(branch.multipliers).min(axis=1) == pytest.approx(np.exp(-2 * branch.values * branch.period), rel=3e-3)

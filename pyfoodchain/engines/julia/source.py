@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from functools import lru_cache
-from itertools import combinations
 
 import sympy as sp
 
@@ -17,7 +16,7 @@ def model_source(system: System) -> str:
     """What `Equations` and `PreciseRun` in julia_env read from a model's module."""
     rates = [change if rate is None else rate for change, rate in zip(system.field, system.rates, strict=True)]
     can_vanish = [0 < vanishing_order(change, x) < 1 for x, change in zip(system.state, system.field, strict=True)]
-    boundaries = [*system.denominators, *_kinks(system)]
+    boundaries = [*system.denominators, *system.kinks]
     constants = (
         f"const IS_POPULATION = {_flags(system.is_population)}\n"
         f"const IS_POOL = {_flags(system.is_pool)}\n"
@@ -44,14 +43,6 @@ def model_source(system: System) -> str:
 def decimals(values: Iterable[sp.Expr], bits: int) -> str:
     """Exact constants as text, with more digits than julia_env works to in a run of `bits` bits."""
     return " ".join(sp.sstr(value.evalf(bits // 2 + 30), full_prec=False) for value in values)
-
-
-def _kinks(system: System) -> list[sp.Expr]:
-    """Expressions that change sign where abs, min or max changes branch."""
-    field = sp.Tuple(*system.field)
-    found = {kink.args[0] for kink in field.atoms(sp.Abs)}
-    found |= {a - b for kink in field.atoms(sp.Min, sp.Max) for a, b in combinations(kink.args, 2)}
-    return sorted(found, key=sp.default_sort_key)
 
 
 def _flags(values: Iterable[object]) -> str:

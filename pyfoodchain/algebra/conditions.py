@@ -111,7 +111,7 @@ class Conditions:
         """1 or -1 if that follows from the coefficients, perhaps less a multiple of something positive. Else 0."""
         for sign in (1, -1):
             losses = [(powers, c) for powers, c in (factor * sign).terms() if c < 0]
-            if not losses:
+            if not losses or _squares_cover(factor * sign):
                 return sign
             loss = factor.context().from_dict(dict(losses[:1]))
             for known in self._positive:
@@ -146,3 +146,20 @@ class Conditions:
         self._positive.append(first * sign)
         gains = first.context().from_dict({powers: c for powers, c in (first * sign).terms() if c > 0})
         return [sp.Gt(self.ring.factored(gains), self.ring.factored(gains - first * sign), evaluate=False)]
+
+
+def _squares_cover(polynomial: fmpq_mpoly) -> bool:
+    """Whether each negative term is the middle of a square of its own, as in (a - b)², with something to spare."""
+    if len(polynomial) > _READABLE_TERMS:
+        return False
+    gains = {powers: c for powers, c in polynomial.terms() if c > 0}
+    spare = False
+    for middle, loss in ((powers, c) for powers, c in polynomial.terms() if c < 0):
+        for one in gains:
+            other = tuple(2 * m - k for m, k in zip(middle, one, strict=True))
+            if other in gains and 4 * gains[one] * gains[other] >= loss**2:
+                spare |= 4 * gains.pop(one) * gains.pop(other) > loss**2
+                break
+        else:
+            return False
+    return spare or bool(gains)

@@ -86,15 +86,17 @@ class Parser:
     def product(self) -> sp.Expr:
         # The sign joins the other factors in one step, or sympy would spread it over the first bracket.
         first = self.ahead[-1]
-        factors, divided = [*self.signs(), self.power()], False
+        factors, slash = [*self.signs(), self.power()], None
         while True:
             if sign := self.take("*", "/"):
-                divided = sign.text == "/"
+                slash = sign if sign.text == "/" else None
                 factors += self.signs()
                 factor = self.power()
-                factors.append(self.build(sign, self.builder.power, factor, sp.S.NegativeOne) if divided else factor)
+                factors.append(self.build(sign, self.builder.power, factor, sp.S.NegativeOne) if slash else factor)
             elif self.factor_follows():
-                self.check_juxtaposition(divided)
+                if slash:
+                    self.refuse_factor_after_divisor(slash)
+                self.check_juxtaposition()
                 factors.append(self.power())
             else:
                 return self.build(first, self.builder.multiply, factors)
@@ -103,10 +105,18 @@ class Parser:
         token = self.ahead[-1]
         return token.kind == "name" or token.text in (*BRACKETS, "√", "\\pi", *"|" * (not self.inside_bars))
 
-    def check_juxtaposition(self, divided: bool) -> None:
+    def refuse_factor_after_divisor(self, slash: Token) -> NoReturn:
+        token, text = self.ahead[-1], slash.source.text
+        divisor, factor = " ".join(text[slash.end : token.start].split()), token.text
+        if token.kind != "name" or self.ahead[-2].text in (*BRACKETS, "^", "**") or not 0 < len(divisor) <= 40:
+            token.fail("a/b c is ambiguous. Write a/b * c to multiply by c, or a/(b c) to divide by it.")
+        token.fail(
+            f"/{divisor} {factor} is ambiguous. "
+            f"Write /{divisor} * {factor} to multiply by {factor}, or /({divisor} {factor}) to divide by it."
+        )
+
+    def check_juxtaposition(self) -> None:
         token = self.ahead[-1]
-        if divided:
-            token.fail("a/b c is ambiguous. Write a/(b c) or (a/b) c.")
         # A PDF gives a fraction as its top and bottom on two lines.
         if token.is_below(self.behind):
             token.fail("an operator is missing at the line break. Write * for a product, or / for a fraction.")

@@ -94,6 +94,23 @@ def test_rosenzweig_macarthur_has_the_textbook_conditions():
     assert sp.cancel(sp.solve(margin(hopf), K)[0] - (1 / b + 2 * d / (c - b * d))) == 0
 
 
+@pytest.mark.parametrize(
+    ("margin", "always"),
+    [
+        ("a^2 + b^2 - 2 a b + c", True),
+        ("a^2 + b^2 - a b", True),
+        ("a^2 + b^2 - 2 a b + a^2 c", True),
+        ("a^2 + b^2 - 3 a b + c", False),
+        ("a^2 + b^2 + c^2 - 2 a b - 2 a c", False),
+    ],
+)
+def test_a_condition_that_squares_guarantee_is_dropped(margin, always):
+    origin, *_ = symbolic_equilibria(
+        fc.Model({"x": f"-x*({margin})"}, {"a": 1, "b": 1, "c": 9} if "c" in margin else {"a": 1, "b": 1})
+    )
+    assert (origin.stability == ()) == always
+
+
 def test_the_papers_polynomials_and_lines():
     (pair,) = on_face(symbolic_equilibria(catalog.cannibalism(), time_limit=100), "X", "Y")
     assert sp.degree(pair.equations[0], sp.Symbol("Y")) == 6

@@ -85,7 +85,9 @@ def test_subscripts_and_greek():
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("x' = a/b x", r"Line 2, column 10: a/b c is ambiguous"),
+        ("x' = a/b x", r"Line 2, column 10: /b x is ambiguous"),
+        ("x' = a/(b + x) x", r"Write /\(b \+ x\) \* x to multiply by x, or /\(\(b \+ x\) x\) to divide"),
+        ("x' = a/b (1 - x)", "a/b c is ambiguous"),
         ("x' = 1/2x", "ambiguous"),
         ("x' = a/𝑏𝑥", "ambiguous"),
         ("x' = e^-a x", "ambiguous"),

@@ -3,6 +3,9 @@
 import difflib
 from collections.abc import Iterable
 
+# Ends a warning about a dataset. A report, which shows no dataset, leaves it off.
+SEE_STATUS = " They hold NaN; see `status`."
+
 
 class ModelError(ValueError):
     """Something is wrong with a model, or with the values or settings given for it."""

@@ -13,6 +13,7 @@ from pyfoodchain.algebra.intervals import Enclosure
 from pyfoodchain.algebra.substitution import substituted
 from pyfoodchain.model.growth_form import at_zeros
 
+CAN_BE_NEGATIVE = "can become negative"
 ON_BOUNDARY = "is zero on the boundary of the orthant, where the equations are undefined."
 
 
@@ -36,7 +37,7 @@ def positivity(field: Field, box: Box) -> tuple[bool | None, str]:
         outward = points[(ranges.high[:, k] < 0) & ranges.defined.all(axis=1)]
         if len(outward):
             nearest = outward[np.argmin((outward / field.scales).sum(axis=1))]
-            return False, f"{x} can become negative: at {point(nearest)}, {x}' < 0."
+            return False, f"{x} {CAN_BE_NEGATIVE}: at {point(nearest)}, {x}' < 0."
         if field.system.is_divisor[k] and _is_drained(field, k, box):
             return (
                 False,

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from pyfoodchain._version import __version__
 from pyfoodchain.dynamics.settings import Solver
 from pyfoodchain.engines.interface import Status
-from pyfoodchain.errors import FailedRunsWarning, ModelError
+from pyfoodchain.errors import SEE_STATUS, FailedRunsWarning, ModelError
 from pyfoodchain.model.core import Model, system_of
 from pyfoodchain.model.system import System
 
@@ -84,7 +84,7 @@ def warn_of_failures(counts: Mapping[int, int] | NDArray[np.integer], detail: st
     if causes:
         total = sum(by_status.values())
         message = f"{total - by_status.get(0, 0)} of {total} runs failed: {', '.join(causes)}{detail}."
-        warnings.warn(f"{message} They hold NaN; see `status`.", FailedRunsWarning, stacklevel=_first_outside_frame())
+        warnings.warn(message + SEE_STATUS, FailedRunsWarning, stacklevel=_first_outside_frame())
 
 
 def _first_outside_frame() -> int:

@@ -53,11 +53,12 @@ def fragment_html(document: Document, *, contents: bool = False) -> str:
     style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
     lines = [f"<style>\n{style}</style>", '<article class="fc-report">', f"<h1>{_escaped(document.title)}</h1>"]
     lines += ['<div class="summary">', writer.blocks(document.summary), "</div>", f'<p class="note">{LEGEND}</p>']
-    titles = [writer.text(section.title) for section in document.sections]
+    sections = document.sections_to_read
+    titles = [writer.text(section.title) for section in sections]
     if contents:
         links = (f'<li><a href="#part-{k}">{title}</a></li>' for k, title in enumerate(titles, 1))
         lines += ["<nav><ol>", *links, "</ol></nav>"]
-    for k, (section, title) in enumerate(zip(document.sections, titles, strict=True), 1):
+    for k, (section, title) in enumerate(zip(sections, titles, strict=True), 1):
         lines += [f'<section id="part-{k}">', f"<h2>{k}. {title}</h2>", writer.blocks(section.blocks), "</section>"]
     return "\n".join([*lines, f'<p class="note">Written by pyfoodchain {__version__}.</p>', "</article>"])
 

@@ -48,7 +48,7 @@ def document_latex(document: Document, folder: str) -> tuple[str, dict[str, byte
     writer = _Writer(folder)
     lines = [_PREAMBLE, r"\begin{document}", rf"{{\raggedright\LARGE\bfseries {_text(document.title)}\par}}\medskip"]
     lines += [writer.blocks(document.summary), rf"{{\footnotesize {LEGEND} Written by pyfoodchain {__version__}.\par}}"]
-    for section in document.sections:
+    for section in document.sections_to_read:
         lines += [rf"\section{{{_text(section.title)}}}", writer.blocks(section.blocks)]
     return "\n\n".join([*lines, "\\end{document}\n"]), writer.files
 

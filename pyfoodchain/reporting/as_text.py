@@ -47,7 +47,7 @@ class Terminal:
     def document(self, document: Document) -> str:
         lines = [*self.title(document.title, "="), self.summary(document), ""]
         lines += [self._styled(line, _FAINT) for line in self._wrapped(LEGEND)]
-        for section in document.sections:
+        for section in document.sections_to_read:
             lines += ["", *self.title(section.title), *self._blocks(section.blocks)]
         return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)).rstrip()
 

@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import Any
 
 from pyfoodchain.dynamics.progress import progress_bar
-from pyfoodchain.errors import FailedRunsWarning
+from pyfoodchain.errors import SEE_STATUS, FailedRunsWarning
 from pyfoodchain.reporting.as_json import json_ready
 from pyfoodchain.reporting.document import Findings, Paragraph, Section, Text, plain
 from pyfoodchain.reporting.notation import name
@@ -39,14 +39,14 @@ _VARIED = {
     "variation.bifurcations": "Bifurcations in ",
     "scans.orbit_diagram": "Orbit diagram in ",
 }
-_QUICKER = {"scans.ranges": (False,)}
 # Starting with the slow parts keeps one of them from running alone at the end.
 _SLOWEST_FIRST = ("bifurcations", "ranges", "orbit_diagram", "permanence", "attractors", "formulas")
 _SUMMARY_ORDER = ("attractors", "sample_run", "permanence", "equilibria", "global_stability", "bounds")
 
 
-def parts_of(ranges: Mapping[str, tuple[float, float]]) -> list[Part]:
+def parts_of(ranges: Mapping[str, tuple[float, float]], cycles: bool) -> list[Part]:
     """In the order of the report."""
+    quicker = {"scans.ranges": (False,), "variation.bifurcations": (False,) * cycles}
     return [
         Part("description.food_web", "Food web"),
         Part("theorems.bounds", "Positivity and bounds"),
@@ -57,7 +57,7 @@ def parts_of(ranges: Mapping[str, tuple[float, float]]) -> list[Part]:
         Part("long_run.attractors", "Attractors and basins"),
         Part("sample_run.sample_run", "A run and its Lyapunov spectrum"),
         *(
-            Part(call, [words, name(item[0])], item, _QUICKER.get(call, ()))
+            Part(call, [words, name(item[0])], item, quicker.get(call, ()))
             for item in ranges.items()
             for call, words in _VARIED.items()
         ),
@@ -97,7 +97,7 @@ def _findings(part: Part, study: Study) -> Findings:
         warnings.filterwarnings("always", category=FailedRunsWarning)
         module = import_module(f"{__package__}.parts.{part.call.partition('.')[0]}")
         found = getattr(module, part.name)(study, *part.arguments)
-    notes = map(Paragraph, dict.fromkeys(f"Warning: {str(w.message).partition(' They hold NaN')[0]}" for w in caught))
+    notes = map(Paragraph, dict.fromkeys(f"Warning: {str(w.message).removesuffix(SEE_STATUS)}" for w in caught))
     return replace(found, blocks=[*found.blocks, *notes], data=json_ready(found.data))
 
 
@@ -121,9 +121,11 @@ def _implied(data: Mapping[str, Any]) -> set[str]:
     """The parts whose opening sentences would only repeat those of another."""
     run, search, stability = (data.get(key) for key in ("sample_run", "attractors", "global_stability"))
     endings = [(end["kind"], end["survivors"]) for end in search["attractors"]] if search else []
+    settled = stability and stability["holds"] and stability["proved"]
     repeats = {
         "sample_run": run and endings == [(run["kind"], run["survivors"])],
-        "equilibria": stability and stability["holds"] and stability["proved"],
+        "equilibria": settled,
+        "permanence": stability and settled and not all(stability["equilibrium"]),
     }
     return {key for key, repeated in repeats.items() if repeated}
 

@@ -11,7 +11,6 @@ LEGEND = (
     "Proved: by exact or interval arithmetic. Numerical: evidence from floating-point computation or simulation. "
     "Undecided: neither shown nor refuted."
 )
-_EXCUSES = {"refused": "Not applicable", "failed": "Failed", "timed out": "Timed out"}
 
 
 @dataclass(frozen=True)
@@ -125,7 +124,8 @@ class Section:
     def blocks(self) -> Sequence[Block]:
         if self.status == "done":
             return self.findings.blocks
-        return [Paragraph(f"{_EXCUSES[self.status]}. {self.reason}", "undecided")]
+        excuse = "Not applicable" if self.status == "refused" else self.status.capitalize()
+        return [Paragraph(f"{excuse}. {self.reason}", "undecided")]
 
 
 @dataclass(frozen=True)
@@ -137,3 +137,14 @@ class Document:
     summary: tuple[Paragraph, ...]
     sections: tuple[Section, ...]
     settings: Mapping[str, Any]
+
+    @property
+    def sections_to_read(self) -> list[Section]:
+        """With the parts that do not apply gathered in one, at the end."""
+        titles: dict[str, list[Text]] = {}
+        for section in self.sections:
+            if section.status == "refused":
+                titles.setdefault(section.reason, []).append(section.title)
+        blocks = [Paragraph([joined(group, "; "), f". {reason}"]) for reason, group in titles.items()]
+        gathered = [Section("refused", "Not applicable", findings=Findings(blocks))] * bool(blocks)
+        return [section for section in self.sections if section.status != "refused"] + gathered

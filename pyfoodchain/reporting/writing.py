@@ -111,7 +111,7 @@ def report(
     study = Study(model, seed, bool(cycles), time_limit / 2, images, None if threads is None else 1)
     sections = [Section("model", "The model", findings=equations(model))]
     with Workers(size, time_limit) as workers:
-        sections += run_parts(parts_of(ranges), study, workers, progress)
+        sections += run_parts(parts_of(ranges, study.cycles), study, workers, progress)
     settings = {"vary": ranges, "cycles": study.cycles, "time_limit": time_limit, "seed": seed}
     title = f"Analysis of {model.name or 'a food-chain model'}"
     document = Document(title, (*model.species, *model.parameters), summary_of(sections), tuple(sections), settings)

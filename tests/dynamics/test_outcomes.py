@@ -8,6 +8,7 @@ from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq
 
 import pyfoodchain as fc
+from pyfoodchain.model.core import system_of
 from tests.certificates.models import SQUIRRELS
 
 ALTERNATIVE_FOOD = fc.catalog.alternative_food()
@@ -367,17 +368,17 @@ def test_the_infected_are_lost_with_their_susceptibles():
 
 
 def test_a_store_stays_where_its_dying_colony_left_it():
-    colony = fc.Model.parse("f' = F - H/2; H' = H F/(H + F) - H; F' = H - F")
-    found = fc.outcome(colony, [1, 1, 1])
+    """After Khoury, Barron and Myerscough (2013), with foragers that die too fast."""
+    colony = fc.Model.parse("""
+        R = 0.25 + 0.25 * 500^2/(500^2 + f^2) - 0.75 F/(F + H)
+        f' = 0.1 F - 0.007 (F + H) - 0.018 B; B' = 2000 (f^2/(f^2 + 500^2)) (H/(H + 5000)) - B/9
+        H' = B/9 - H R; F' = H R - 0.6 F
+    """)
+    start, field = [1000, 0, 16000, 8000], system_of(colony).field_at
+    found = fc.outcome(colony, start)
     assert (found.regime, found.neutral) == ("equilibrium of f", True)
-    end = solve_ivp(
-        lambda _, u: [u[2] - u[1] / 2, u[1] * u[2] / (u[1] + u[2]) - u[1], u[1] - u[2]],
-        (0, 100),
-        [1, 1, 1],
-        rtol=1e-10,
-        atol=1e-30,
-    )
-    assert found.state[0] == pytest.approx(end.y[0, -1])
+    end = solve_ivp(lambda _, u: field(u, []), (0, 5000), start, rtol=1e-8, atol=1e-30)
+    assert found.state[0] == pytest.approx(end.y[0, -1], rel=1e-4)
 
 
 def test_steady_growth_names_what_grows_and_leaves_the_rest_in_an_orbit_diagram():

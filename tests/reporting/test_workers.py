@@ -47,7 +47,7 @@ def test_a_failed_part_is_named_and_the_rest_appears():
     assert (plain(last.text), last.standing) == ("This report lacks broken (failed).", "undecided")
 
 
-def test_ranges_that_time_out_are_made_again_without_the_search():
+def second_try(name):
     class FirstCallOverruns(Workers):
         calls = 0
 
@@ -57,9 +57,20 @@ def test_ranges_that_time_out_are_made_again_without_the_search():
             super().submit(key, partial(time.sleep, 600) if self.calls == 1 else call)
 
     model = fc.Model.parse("x' = x (r - x); r = 1; x(0) = 1")
-    parts = [part for part in parts_of({"r": (1.0, 2.0)}) if part.name == "ranges"]
+    parts = [part for part in parts_of({"r": (1.0, 2.0)}, True) if part.name == name]
     with FirstCallOverruns(1, 120) as workers:
-        (section,) = run_parts(parts, Study(model, 0, False, 60, None, 1), workers, False)
+        (section,) = run_parts(parts, Study(model, 0, True, 60, None, 1), workers, False)
+    return section
+
+
+def test_bifurcations_that_time_out_are_made_again_without_cycles():
+    section = second_try("bifurcations")
+    assert section.status == "done" and len(section.findings.data["branches"]) == 2
+    assert "Following cycles ran out of time" in plain(section.blocks[1].text)
+
+
+def test_ranges_that_time_out_are_made_again_without_the_search():
+    section = second_try("ranges")
     assert (section.status, section.parameter, section.findings.data["searched"]) == ("done", "r", False)
     assert [row["kind"] for row in section.findings.data["ranges"]] == ["equilibrium"]
     assert "ran out of time" in plain(section.blocks[-1].text)

@@ -13,6 +13,7 @@ print("started")
 model = fc.Model({"x": "x*(1 + sin(t)/2 - x)"}, name="<script>")
 report = pickle.loads(pickle.dumps(fc.report(model, "out/study.json", threads=1)))
 assert "<script>" not in report._repr_html_() and not report.unfinished
+assert report.to_text().count("Not applicable") == 2, "in the summary, and as the last heading"
 print(report)
 """
 

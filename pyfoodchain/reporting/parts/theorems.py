@@ -6,6 +6,7 @@ from typing import Any
 import sympy as sp
 
 from pyfoodchain.algebra import boundedness
+from pyfoodchain.algebra.bounds_domain import CAN_BE_NEGATIVE
 from pyfoodchain.algebra.bounds_verdict import Verdict
 from pyfoodchain.certificates import global_attraction, persistence
 from pyfoodchain.certificates.boundary import BoundarySet
@@ -27,8 +28,8 @@ def bounds(study: Study) -> Findings:
     partly = bool(found.domain) and found.bound is not None
     standing: Standing = "proved" if partly or found.positive is False else _standing(found)
     if found.positive is False:
-        how = "become negative" if "become negative" in found.reason else "be drained to zero"
-        claim = f"A variable can {how}, so the theorems about populations do not apply."
+        how = CAN_BE_NEGATIVE if CAN_BE_NEGATIVE in found.reason else "can be drained to zero"
+        claim = f"A variable {how}, so the theorems about populations do not apply."
     elif partly:
         claim = f"Solutions that start with {found.domain_text} are bounded; beyond that, a denominator can vanish."
     else:

@@ -26,14 +26,17 @@ _SOTOMAYOR_CAPTION = (
 )
 
 
-def bifurcations(study: Study, parameter: str, interval: Interval) -> Findings:
-    found = diagram.bifurcations(study.model, parameter, interval, cycles=study.cycles, time_limit=study.budget)
+def bifurcations(study: Study, parameter: str, interval: Interval, time_for_cycles: bool = True) -> Findings:
+    cycles = study.cycles and time_for_cycles
+    found = diagram.bifurcations(study.model, parameter, interval, cycles=cycles, time_limit=study.budget)
     setter, symbol = Typesetter(study.model.species), name(parameter)
     followed = counted(len(found.branches), "branch", "branches") + " of equilibria"
-    followed += f" and {len(found.cycles) or 'none'} of cycles" if study.cycles else " (cycles were not followed)"
+    followed += f" and {len(found.cycles) or 'none'} of cycles" if cycles else " (cycles were not followed)"
     events = counted(len(found.events), "bifurcation", "bifurcations")
     opening = [_span(parameter, interval), f", continuation finds {followed}, with {events}."]
     blocks: list[Block] = [Paragraph(opening, "numerical")]
+    if not time_for_cycles:
+        blocks.append(Paragraph("Following cycles ran out of time, so their bifurcations are missing.", "undecided"))
     # A note may end by naming a keyword of `bifurcations`, which a report does not have.
     blocks += [Paragraph(worded(re.sub(r" \(\w+=\d+\)", "", note), [parameter]), "undecided") for note in found.notes]
     caption: Text = [

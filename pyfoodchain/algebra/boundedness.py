@@ -13,7 +13,7 @@ from pyfoodchain.algebra.bounds_search import Inequality, Search
 from pyfoodchain.algebra.bounds_signs import Box
 from pyfoodchain.algebra.bounds_verdict import Table, Verdict, formula, listed, number
 from pyfoodchain.algebra.elimination import Budget, checked_time_limit
-from pyfoodchain.model.conservation import closed_system_note
+from pyfoodchain.model.conservation import closed_system_note, remainder_note
 from pyfoodchain.model.core import Model, contents_of
 
 TIME_LIMIT = 20.0
@@ -142,7 +142,7 @@ def _decide(field: Field, budget: Budget) -> Bounds:
         reason = f"{' '.join(warnings)} No invariant region clear of it was found."
         if growth:
             return replace(result, holds=False, proved=True, reason=str(growth), growth=growth)
-        return replace(result, reason=reason)
+        return replace(result, reason=f"{reason} {remainder_note(contents_of(field.model))}".strip())
     search = Search(field, domain, budget)
     search.run()
     result = replace(

@@ -24,9 +24,10 @@ from pyfoodchain.certificates.smoothness import is_smooth
 from pyfoodchain.certificates.stages import stage_groups, unfed
 from pyfoodchain.certificates.survey import Survey
 from pyfoodchain.model.core import Model, parameter_array
+from pyfoodchain.model.poles import SHORT_OF_POLES
 
 TIME_LIMIT = 20.0
-BEYOND_A_POLE = "may lie beyond a zero of a denominator, where the model is not meant to hold."
+_MOST_FACES_NAMED = 6
 
 
 def permanence(model: Model, *, time_limit: float = TIME_LIMIT) -> Permanence:
@@ -215,11 +216,12 @@ class Inquiry:
             lost = result.kind == "heteroclinic" or len(result.survivors) < field.size
             if not self.box if result.kind == "unbounded" else lost and result.kind != "undecided":
                 reason = f"Some positive starts {runs.outcome_text(result)}."
-                if any(ON_BOUNDARY not in warning for warning in self.bounds.warnings):
-                    reason += f" They {BEYOND_A_POLE}"
                 return self._result(False, False, reason, witness=result)
             settled |= result.kind != "undecided"
             all_settled &= result.kind != "undecided"
+        if not self.box and any(ON_BOUNDARY not in warning for warning in self.bounds.warnings):
+            seen = f"No run that starts {SHORT_OF_POLES} was seen to lose a species. " * settled
+            return self._result(None, False, f"{seen}Solutions are not shown to be bounded. {self.bounds.reason}")
         if not self.box and not (hopeful and settled and all_settled and self.budget.left > 0):
             return self._result(None, False, f"Solutions are not shown to be bounded. {self.bounds.reason}")
         if not (searched and settled) and self.budget.left <= 0:
@@ -264,6 +266,8 @@ class Inquiry:
             return "There is no proof, as some invasion rates are zero or differ in sign within a face."
         if self.survey:
             faces = [community_text(face) for face in self.survey.open_faces]
+            if len(faces) > _MOST_FACES_NAMED:
+                return f"It is not proved that {faces[0]} and {len(faces) - 1} more faces hold no other set."
             return f"It is not proved that {listed(faces)} hold{'s' * (len(faces) == 1)} no other set."
         if self.unfed:
             return f"There is no proof, as {listed(self.field.names(self.unfed))} may vanish without the form x' = x·f."

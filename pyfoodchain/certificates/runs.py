@@ -17,6 +17,7 @@ from pyfoodchain.certificates.smoothness import rates_when_rare
 from pyfoodchain.engines.interface import DEFAULT_RTOL
 from pyfoodchain.errors import FailedRunsWarning
 from pyfoodchain.model.core import parameter_array
+from pyfoodchain.model.poles import NearSide
 
 _AVERAGING_POINTS = 8192
 _AVERAGING_TIME = 20_000
@@ -40,7 +41,7 @@ def _outcomes(field: Field, starts: Sequence[Floats], budget: Budget) -> Iterato
     solver, values = Solver(DEFAULT_RTOL, "auto", "embedded", _MAX_STEPS), parameter_array(field.model)[None]
     for first in range(0, len(starts), _BATCH):
         if budget.left > 0:
-            batch = np.array(starts[first : first + _BATCH])
+            batch = NearSide.of(field.model).drawn_in(np.array(starts[first : first + _BATCH]), values[0])
             found = classify(solver.engine(len(batch)), solver, field.system, values, batch, threads=1)
             yield from (Outcome(**outcome_fields(field.model, found, run)) for run in range(len(batch)))
 

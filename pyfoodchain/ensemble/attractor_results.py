@@ -10,6 +10,7 @@ import numpy as np
 from pyfoodchain.dynamics.outcome_results import Outcome
 from pyfoodchain.engines.interface import Floats
 from pyfoodchain.model.core import Model
+from pyfoodchain.model.poles import SHORT_OF_POLES
 
 _Z95 = 1.959963984540054
 
@@ -51,6 +52,8 @@ class Attractors(Sequence[Attractor]):
         The number of starts on which the shares rest.
     undecided, undecided_reasons
         The share of those whose outcome stayed undecided, and why.
+    clipped
+        Whether part of the box was left out, as it lies beyond a zero of a denominator.
     """
 
     model: Model
@@ -60,6 +63,7 @@ class Attractors(Sequence[Attractor]):
     seed: int
     undecided: float
     undecided_reasons: tuple[str, ...]
+    clipped: bool
 
     def __getitem__(self, index: Any) -> Any:
         return self.items[index]
@@ -73,6 +77,7 @@ class Attractors(Sequence[Attractor]):
     def _heading(self) -> str:
         spans = zip(self.model.species, self.box or (), strict=False)
         where = ", ".join(f"{low:.3g} ≤ {name} ≤ {high:.3g}" for name, (low, high) in spans)
+        where += f", {SHORT_OF_POLES}" * self.clipped
         count = f"{len(self)} attractor{'s' * (len(self) != 1)}"
         return f"{count} from {self.samples} starts{f' in {where}' if where else ''} (numerical evidence)"
 

@@ -11,9 +11,18 @@ from pyfoodchain.dynamics.settings import Solver, read_starts, thread_count, who
 from pyfoodchain.engines.interface import DEFAULT_MAX_STEPS, DEFAULT_RTOL, Arrays, Floats
 from pyfoodchain.ensemble.attractor_results import Attractor, Attractors, wilson_interval
 from pyfoodchain.ensemble.likeness import CHAOS, UNDECIDED, group, is_family, outlast_transients, rows_of
-from pyfoodchain.ensemble.start_boxes import MARGIN, edge_starts, guess_box, read_box, resting_starts, uniform_starts
+from pyfoodchain.ensemble.start_boxes import (
+    MARGIN,
+    edge_starts,
+    guess_box,
+    near_starts,
+    read_box,
+    resting_starts,
+    uniform_starts,
+)
 from pyfoodchain.errors import ModelError
 from pyfoodchain.model.core import Model, parameter_array, system_of
+from pyfoodchain.model.poles import NearSide
 
 _NEWTON_STARTS = 256
 
@@ -45,7 +54,8 @@ def attractors(
         How many starts to draw, uniformly from the box.
     box
         (low, high) by species. By default it is a little larger than the start and what some pilot runs settle on,
-        and it is widened once if an attractor is found beyond it.
+        and it is widened once if an attractor is found beyond it. Unless a range is given, starts beyond a zero of a
+        denominator are left out.
     threads, progress, rtol, method, backend, max_steps
         As for `sweep` and `outcome`.
     """
@@ -54,7 +64,7 @@ def attractors(
     spans, parameters = read_box(model, box), parameter_array(model)
     given = model.start if start is None else read_starts(model, start)
 
-    def search(starts: Floats, counted: int, bounds: Floats | None) -> Attractors:
+    def search(starts: Floats, counted: int, bounds: Floats | None, clipped: bool = False) -> Attractors:
         with progress_bar(len(starts), progress, "attractors") as advance:
             found = classify(solver.engine(len(starts)), solver, system, parameters, starts, threads, advance)
         numbers = sort_runs(model, solver, found, threads)
@@ -64,7 +74,7 @@ def attractors(
         reasons = tuple(outcome_fields(model, found, run)["reason"] for run in examples)
         items.sort(key=lambda item: -item.share)
         limits = None if bounds is None else tuple(map(tuple, bounds[0].T.tolist()))
-        return Attractors(model, tuple(items), limits, counted, seed, len(doubtful) / counted, reasons)
+        return Attractors(model, tuple(items), limits, counted, seed, len(doubtful) / counted, reasons, clipped)
 
     if given is not None and given.ndim == 2:
         if spans:
@@ -75,8 +85,8 @@ def attractors(
         bounds = guess_box(system, solver, parameters[None], given, threads)
     for index, ends in spans.items():
         bounds[0, :, index] = ends
-    starts = _starts(model, bounds, samples, seed, given, list(spans))
-    result = search(starts, samples, bounds)
+    starts, bounds, clipped = _starts(model, bounds, samples, seed, given, list(spans))
+    result = search(starts, samples, bounds, clipped)
     # The shares of an attractor that lies wholly beyond a guessed box would mean little.
     guessed = ~np.isin(np.arange(len(model.species)), list(spans))
     beyond = [item for item in result if not item.family and (guessed & (item.minimum > bounds[0, 1])).any()]
@@ -84,18 +94,26 @@ def attractors(
         return result
     tops = np.fmax(bounds[0, 1], MARGIN * np.max([item.maximum for item in beyond], axis=0))
     bounds[0, 1, guessed] = tops[guessed]
-    starts = _starts(model, bounds, samples, seed, given, list(spans))
-    return search(np.vstack([starts, *(item.start for item in result)]), samples, bounds)
+    starts, bounds, clipped = _starts(model, bounds, samples, seed, given, list(spans))
+    return search(np.vstack([starts, *(item.start for item in result)]), samples, bounds, clipped)
 
 
-def _starts(model: Model, bounds: Floats, samples: int, seed: int, given: Floats | None, fixed: list[int]) -> Floats:
-    """The samples, and after them the starts that do not count. `fixed` are the variables whose range the user gave."""
-    rng = np.random.default_rng(seed)
-    drawn = [uniform_starts(bounds, samples, rng)[0], edge_starts(bounds, min(samples // 4, 256), rng)[0]]
-    scouts = resting_starts(system_of(model), parameter_array(model)[None], bounds, _NEWTON_STARTS, rng)[1]
+def _starts(
+    model: Model, bounds: Floats, samples: int, seed: int, given: Floats | None, fixed: list[int]
+) -> tuple[Floats, Floats, bool]:
+    """The samples and after them the starts that do not count, their box, and whether a pole cuts it.
+
+    `fixed` are the variables whose range the user gave.
+    """
+    rng, parameters, side = np.random.default_rng(seed), parameter_array(model), NearSide.of(model, given)
+    drawn = uniform_starts(bounds, samples, rng)[0]
+    if clipped := not fixed and not side.holds(drawn, parameters).all():
+        drawn, bounds = near_starts(side, parameters, bounds, samples, rng)
+    edges = edge_starts(bounds, min(samples // 4, 256), rng)[0]
+    scouts = resting_starts(system_of(model), parameters[None], bounds, _NEWTON_STARTS, rng)[1]
     scouts = np.vstack([scouts, given]) if given is not None and given.all() else scouts
-    inside = ((scouts >= bounds[0, 0]) & (scouts <= bounds[0, 1]))[:, fixed].all(axis=1)
-    return np.vstack([*drawn, scouts[inside]])
+    others = np.vstack([edges, scouts[((scouts >= bounds[0, 0]) & (scouts <= bounds[0, 1]))[:, fixed].all(axis=1)]])
+    return np.vstack([drawn, others if fixed else others[side.holds(others, parameters)]]), bounds, clipped
 
 
 def sort_runs(model: Model, solver: Solver, found: Arrays, threads: int | None) -> Any:

@@ -40,7 +40,8 @@ def alike(one: Arrays, other: Arrays) -> Flags:
     """Row by row, whether nothing in the findings tells the attractors apart. A neutral family counts as one."""
     kind = one["kind"]
     low, high = np.minimum(one["minimum"], other["minimum"]), np.maximum(one["maximum"], other["maximum"])
-    shift = np.maximum(np.abs(one["minimum"] - other["minimum"]), np.abs(one["maximum"] - other["maximum"]))
+    with np.errstate(invalid="ignore"):  # unbounded runs have infinite ranges
+        shift = np.maximum(np.abs(one["minimum"] - other["minimum"]), np.abs(one["maximum"] - other["maximum"]))
     close = (shift <= _CLOSE * np.maximum(np.abs(low), np.abs(high))).all(axis=1)
     close &= ~(np.abs(one["period"] - other["period"]) > _CLOSE * one["period"])
     # The range of an irregular orbit depends on the stretch of it that was seen.

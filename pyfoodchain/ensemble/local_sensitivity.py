@@ -69,9 +69,8 @@ def _chosen(model: Model, state: Any) -> Equilibrium:
     if state is None:
         attracting = [item for item in found if item.attracting]
         if len(attracting) != 1:
-            raise ModelError(
-                f"The model has {len(attracting)} attracting equilibria. Give one of fc.equilibria(model)."
-            )
+            count = f"{len(attracting)} equilibria attract" if attracting else "No equilibrium is known to attract"
+            raise ModelError(f"{count}, so say which to use: give one of fc.equilibria(model).")
         return attracting[0]
     wanted = state_array(model, state)
     nearest = min(found, key=lambda item: np.abs(item.state - wanted).max(), default=None)

@@ -18,10 +18,11 @@ from pyfoodchain.ensemble.atlas import Atlas, Indices
 from pyfoodchain.ensemble.grids import read_grid
 from pyfoodchain.ensemble.likeness import UNBOUNDED, regime_labels
 from pyfoodchain.ensemble.outcome_measure import VARIABLES, findings, with_findings
-from pyfoodchain.ensemble.start_boxes import allowed_by, edge_starts, guess_box, resting_starts, revived
+from pyfoodchain.ensemble.start_boxes import allowed_by, edge_starts, guess_box, resting_starts, revived, typical_start
 from pyfoodchain.ensemble.sweeps import sweep
 from pyfoodchain.errors import FailedRunsWarning, ModelError
 from pyfoodchain.model.core import Model, parameter_array, parameter_index, system_of
+from pyfoodchain.model.poles import NearSide
 from pyfoodchain.model.system import System
 
 _OWN_NAMES = ("regime", "label", "label_kind", "label_survivors", "attractors", "multistable")
@@ -67,7 +68,7 @@ def regimes(
         regimes in words; ``attractors``, the number found of each label; ``multistable``; ``label_kind`` and
         ``label_survivors``.
     """
-    system, size = system_of(model), len(model.species)
+    system = system_of(model)
     if not isinstance(grid, Mapping) or not grid:
         raise ModelError(f"grid must map parameters to their values, not {grid!r:.60}. For a table, use sweep.")
     for name in grid:
@@ -79,8 +80,7 @@ def regimes(
     if not shape:
         raise ModelError("A regime map needs a list of values for at least one parameter.")
     if start is None and model.start is None:
-        box = guess_box(system, solver, parameter_array(model)[None], None, threads)[0]
-        start = box[1] * (0.4 + 0.1 * np.cos(np.arange(size)))
+        start = typical_start(model, solver, threads)
     starts = read_starts(model, start)
     runs = sweep(model, grid, starts, None, 0, "outcome", threads, store, client, progress, **settings).load()
     own = runs.isel(start=0, drop=True).drop_vars("start_state") if starts.ndim == 2 else runs
@@ -102,7 +102,7 @@ def regimes(
         return _to_carry(system, result, states)
 
     if samples:
-        allowed = allowed_by(system, starts)
+        allowed, side = allowed_by(system, starts), NearSide.of(model, starts[0])
         cells, rng = _lattice(shape), np.random.default_rng(seed)
         parameters = np.tile(parameter_array(model), (len(cells), 1))
         for name, values in columns(cells).items():
@@ -110,7 +110,8 @@ def regimes(
         boxes = guess_box(system, solver, parameters, starts[0], threads) * allowed
         owners, resting = resting_starts(system, parameters, boxes, _NEWTON_STARTS, rng)
         cells = np.append(np.repeat(cells, samples), cells[owners])
-        atlas.add(cells, run(cells, np.vstack([*edge_starts(boxes, samples, rng), resting])))
+        drawn = side.drawn_in(edge_starts(boxes, samples, rng), parameters[:, None])
+        atlas.add(cells, run(cells, np.vstack([*drawn, resting])))
         sizes = np.median(boxes[:, 1], axis=0)
 
         def carry(cells: Indices, states: Floats, steps: int) -> Arrays:

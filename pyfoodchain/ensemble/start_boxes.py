@@ -13,7 +13,8 @@ from pyfoodchain.dynamics.settings import Solver, finite_array
 from pyfoodchain.dynamics.watching import damped_solve
 from pyfoodchain.engines.interface import Floats, densities
 from pyfoodchain.errors import ModelError
-from pyfoodchain.model.core import Model, species_index, system_of
+from pyfoodchain.model.core import Model, parameter_array, species_index, system_of
+from pyfoodchain.model.poles import NearSide
 from pyfoodchain.model.system import System
 
 _PILOT_STEPS = 6000
@@ -21,6 +22,7 @@ MARGIN = 1.25
 _INVADER = 1e-8
 _NUDGE = 1e-4
 _NEWTON_STEPS = 40
+_TRIALS = 400_000
 
 
 def guess_box(system: System, solver: Solver, parameters: Floats, start: Floats | None, threads: int | None) -> Floats:
@@ -61,6 +63,14 @@ def guess_box(system: System, solver: Solver, parameters: Floats, start: Floats 
     return np.stack([np.where(signed, -reach, 0.0), reach], axis=1)
 
 
+def typical_start(model: Model, solver: Solver, threads: int | None) -> Floats:
+    """A state of the size that the model's runs reach."""
+    parameters = parameter_array(model)
+    top = guess_box(system_of(model), solver, parameters[None], None, threads)[0, 1]
+    # Unequal shares keep the start off any plane of symmetry.
+    return NearSide.of(model).drawn_in(top * (0.4 + 0.1 * np.cos(np.arange(len(top)))), parameters)
+
+
 def read_box(model: Model, box: Any) -> dict[int, Floats]:
     """The user's (low, high) for some of the variables, by their index."""
     if box is not None and not isinstance(box, Mapping):
@@ -79,6 +89,17 @@ def read_box(model: Model, box: Any) -> dict[int, Floats]:
 def uniform_starts(box: Floats, count: int, rng: np.random.Generator) -> Floats:
     """(sets, count, n)"""
     return box[:, :1] + (box[:, 1:] - box[:, :1]) * (1 - rng.random((len(box), count, box.shape[2])))
+
+
+def near_starts(
+    side: NearSide, parameters: Floats, box: Floats, count: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Uniform starts in the part of one box that is short of every pole, and that box, shrunk if the part was tiny."""
+    while True:
+        drawn = uniform_starts(box, max(_TRIALS, 4 * count), rng)[0]
+        if len(near := drawn[side.holds(drawn, parameters)]) >= count:
+            return near[:count], box
+        box = box + 0.2 * (side.anchor(parameters) - box)
 
 
 def edge_starts(box: Floats, count: int, rng: np.random.Generator) -> Floats:

@@ -94,6 +94,19 @@ def closed_system_note(contents: Contents) -> str:
     return f"The system is closed: to fix the value of {total}, use model.with_total(value) or analyze --total VALUE."
 
 
+def remainder_note(contents: Contents) -> str:
+    """What to do about a definition such as N = T - P - Z, if there is one. Else empty."""
+    state = contents.system.state
+    for name, expression in contents.definitions.items():
+        slopes = [_valued(expression.diff(x), contents) for x in state if expression.has(x)]
+        if len(slopes) > 1 and all(slope.is_number and slope.is_negative for slope in slopes):
+            return (
+                f"If {name} is what remains of a conserved total, give it an equation of its own and use "
+                "model.with_total(value) or analyze --total VALUE."
+            )
+    return ""
+
+
 def with_total(contents: Contents, value: Any) -> Contents:
     """Adds terms that vanish where the conserved sum W equals `total`, and that make W' = k (total - W)."""
     system, weights = contents.system, conserved_weights(contents)

@@ -170,6 +170,11 @@ class System:
         return self.numpy_function(self.jacobian.tolist())
 
     @cached_property
+    def poles_at(self) -> ArrayFunction:
+        """poles_at(state, parameters): the denominators that do not depend on time."""
+        return self.numpy_function([base for base in self.denominators if not base.has(TIME)])
+
+    @cached_property
     def kinks_at(self) -> ArrayFunction:
         """kinks_at(state, parameters, t=0), with shapes (..., n), (..., p) -> (..., kinks)."""
         return self.numpy_function(list(self.kinks))

@@ -10,7 +10,7 @@ import numpy as np
 
 from pyfoodchain.dynamics.settings import Solver
 from pyfoodchain.engines.interface import DEFAULT_MAX_STEPS, DEFAULT_RTOL, Floats
-from pyfoodchain.model.core import Model, parameter_array, system_of
+from pyfoodchain.model.core import Model
 from pyfoodchain.reporting.document import Block, Figure, Paragraph, Text
 
 # An SVG element for each of more points than this makes a page slow to open.
@@ -37,12 +37,10 @@ class Study:
         """The model's, or else a state of the size that its runs reach."""
         if self.model.start is not None:
             return self.model.start
-        from pyfoodchain.ensemble.start_boxes import guess_box
+        from pyfoodchain.ensemble.start_boxes import typical_start
 
         solver = Solver(DEFAULT_RTOL, "auto", "auto", DEFAULT_MAX_STEPS)
-        top = guess_box(system_of(self.model), solver, parameter_array(self.model)[None], None, self.threads)[0, 1]
-        # Unequal shares keep the start off any plane of symmetry.
-        return np.array([float(f"{value * (0.4 + 0.1 * np.cos(k)):.2g}") for k, value in enumerate(top)])
+        return np.array([float(f"{value:.2g}") for value in typical_start(self.model, solver, self.threads)])
 
     def figure(self, caption: Text, draw: Callable[[Any], Any], width: float, height: float) -> list[Block]:
         """What `draw` puts on a new figure of this size in inches. A figure that fails costs no other finding."""

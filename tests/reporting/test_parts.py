@@ -118,15 +118,28 @@ def test_an_undecided_run_is_no_second_ending():
     assert plain(told.text) == "Varying a. From 0 to 1, it cycles."
 
 
-def test_starts_beyond_a_pole_are_named_in_the_headline():
+def test_starts_beyond_a_pole_do_not_refute_permanence():
     # Beyond y = 0.025/0.03 the grazer holds more phosphorus than there is, and the carrying capacity is negative.
     grazing = study("""
         x' = 1.2 x (1 - x/min(0.75, (0.025 - 0.03 y)/0.0038)) - 0.81 x y/(0.25 + x)
         y' = 0.8 min(1, (0.025 - 0.03 y)/(0.03 x)) * 0.81 x y/(0.25 + x) - 0.25 y
         x(0) = 0.5; y(0) = 0.25
     """)
-    ((_, claim),) = said(theorems.permanence(grazing).summary)
-    assert "not permanent" in claim and "beyond a zero of a denominator" in claim
+    (standing, _), (_, reason), *_ = said(theorems.permanence(grazing).blocks)
+    assert standing == "undecided" and "short of where a denominator vanishes" in reason
+
+
+@pytest.mark.parametrize("start", ["", "P(0) = 0.5; Z(0) = 0.3"])
+def test_a_nutrient_eliminated_by_hand_is_sampled_where_it_means_something(start):
+    plankton = study(f"N = T - P - Z; P' = P (N/(0.1 + N) - Z - 0.1); Z' = Z (P/2 - 0.2); T = 1; {start}")
+    found = long_run.attractors(plankton).data
+    (only,) = found["attractors"]
+    # P = 0.4, and N/(0.1 + N) = Z + 0.1 with N = 0.6 - Z gives Z² - 1.6 Z + 0.53 = 0.
+    assert found["clipped"] and only["share"] == 1 and only["state"] == pytest.approx([0.4, 0.8 - 0.11**0.5])
+    assert "give it an equation of its own" in fc.bounds(plankton.model).reason
+    if start:
+        ((_, told),) = said(scans.ranges(plankton, "T", (0.5, 1.5)).summary)
+        assert "From 0.5 to 0.6875 the start lies beyond a zero of a denominator" in told
 
 
 def test_an_unclear_exponent_is_followed_up():

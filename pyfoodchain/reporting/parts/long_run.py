@@ -11,6 +11,7 @@ from pyfoodchain.ensemble import attractor_search
 from pyfoodchain.ensemble.attractor_results import Attractor, Attractors
 from pyfoodchain.ensemble.basin_maps import basins
 from pyfoodchain.model.core import system_of
+from pyfoodchain.model.poles import SHORT_OF_POLES
 from pyfoodchain.reporting.document import Block, Findings, Math, Paragraph, Text, joined
 from pyfoodchain.reporting.notation import equals, name, names, number, percent, point, state_names, table
 from pyfoodchain.reporting.parts.fates import MAY_BE_TRANSIENT, collapse, evidence, fate, outcome_record, place
@@ -25,10 +26,11 @@ _SIDE, _SIDE_WITH_CHAOS = 48, 20
 def attractors(study: Study) -> Findings:
     found = attractor_search.attractors(study.model, seed=study.seed, threads=study.threads, progress=False)
     summary = list(_sentences(found))
-    box = [_between(x, *ends) for x, ends in zip(study.model.species, found.box or (), strict=True)]
+    box: list[Text] = [_between(x, *ends) for x, ends in zip(study.model.species, found.box or (), strict=True)]
     method = f"The search drew {found.samples} starts uniformly from "
     blocks: list[Block] = list(summary)
     rows = [[str(k), *_cells(item)] for k, item in enumerate(found, 1)]
+    box += [SHORT_OF_POLES] * found.clipped
     caption = [method, joined(box), ", and added others near the boundary. It can miss an attractor with a tiny basin."]
     blocks += table(caption, ["", "attractor", "where", "share of starts (95% interval)"], rows)
     if len(found) > 1 and len(study.model.species) > 1 and study.image_format:
@@ -36,11 +38,12 @@ def attractors(study: Study) -> Findings:
     fields = ("share", "share_interval", "start", "family")
     records = [outcome_record(item) | {field: getattr(item, field) for field in fields} for item in found]
     data = {"attractors": records, "samples": found.samples, "box": found.box, "undecided": found.undecided}
+    data["clipped"] = found.clipped
     return Findings(blocks, summary, data)
 
 
 def _sentences(found: Attractors) -> Iterator[Paragraph]:
-    starts = f"{found.samples} sampled starts"
+    starts = f"{found.samples} sampled starts" + f" {SHORT_OF_POLES}" * found.clipped
     for k, item in enumerate(found[:_MOST_TOLD]):
         if item.share == 1:
             lead = f"From all {starts}, "

@@ -86,7 +86,8 @@ def _is_telling(states: Floats, found: Outcome) -> bool:
         arrived = np.abs(late - found.state) <= 0.02 * np.ptp(states, axis=0) + 1e-6 * np.abs(found.state)
         return bool(arrived.all() or peaks.max() >= _MANY_PEAKS)
     lasting = peaks[[x in found.survivors for x in found.model.species]]
-    return bool(lasting.min(initial=_FEW_PEAKS) >= _FEW_PEAKS or peaks.max() >= _MANY_PEAKS)
+    enough = _FEW_PEAKS if found.kind == "cycle" else 2 * _FEW_PEAKS
+    return bool(lasting.min(initial=enough) >= enough or peaks.max() >= _MANY_PEAKS)
 
 
 def _figures(study: Study, run: xr.Dataset, *, log: bool) -> list[Block]:

@@ -18,7 +18,8 @@ from pyfoodchain.engines.interface import Floats
 from pyfoodchain.ensemble import orbit_diagrams
 from pyfoodchain.ensemble.regime_maps import regime_table, regimes
 from pyfoodchain.errors import FailedRunsWarning, ModelError
-from pyfoodchain.model.core import system_of
+from pyfoodchain.model.core import parameter_array, parameter_index, system_of
+from pyfoodchain.model.poles import NearSide
 from pyfoodchain.plot.bifurcations import spans_decades
 from pyfoodchain.plot.style import BLUE, GREY, typeset
 from pyfoodchain.reporting.document import Block, Findings, Paragraph, Text
@@ -144,11 +145,23 @@ def _statement(
         for stretch in stretches:
             where = " At " if stretch[0].low == stretch[-1].high else " From "
             text += [where, _extent(stretch, interval), ", ", told(stretch), "."]
+    text.append(_beyond_a_pole(study, parameter, interval))
     if shared := [r for r in found if r.also and (r.kind != "undecided" or ";" in r.also)]:
         some = "all" if len(shared) == len(found) else "some"
         text.append(f" At {some} of these values, other starts were seen to end differently.")
         text.append(MAY_BE_TRANSIENT * any(r.kind == "chaos" or "chaos of " in r.also for r in shared))
     return Paragraph(text, "undecided" if all(r.kind == "undecided" and not r.collapse for r in found) else "numerical")
+
+
+def _beyond_a_pole(study: Study, parameter: str, interval: Interval) -> Text:
+    model, values = study.model, _grid(interval, _CELLS)
+    parameters = np.tile(parameter_array(model), (len(values), 1))
+    parameters[:, parameter_index(model, parameter)] = values
+    beyond = values[~NearSide.of(model, study.start).holds(study.start, parameters)]
+    if not len(beyond):
+        return ""
+    span: Text = [number(beyond[0]), " to ", number(beyond[-1])]
+    return [" From ", span, " the start lies beyond a zero of a denominator, so its run may mean nothing."]
 
 
 def orbit_diagram(study: Study, parameter: str, interval: Interval) -> Findings:

@@ -51,8 +51,7 @@ def permanence(study: Study) -> Findings:
         False: ["The model is not permanent: ", _failure(found), "."],
         None: "It is not known whether the model is permanent, with all species lasting from every positive start.",
     }
-    caveat = f" The starts that fail {persistence.BEYOND_A_POLE}" * (persistence.BEYOND_A_POLE in found.reason)
-    statement = Paragraph([claims[found.holds], caveat], _standing(found))
+    statement = Paragraph(claims[found.holds], _standing(found))
     blocks: list[Block] = [
         statement,
         *_certificate(found, "L" if "P" in study.model.species else "P", "average Lyapunov function"),

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import sympy as sp
 
 from pyfoodchain.algebra.algebraic_points import AlgebraicPoint
+from pyfoodchain.algebra.bounds_verdict import listed, point
 from pyfoodchain.algebra.derivatives import Undefined, value_of
 from pyfoodchain.algebra.elimination import Budget, checked_time_limit
 from pyfoodchain.algebra.equilibrium import Continuum, Equilibria, Equilibrium
@@ -20,6 +21,7 @@ from pyfoodchain.algebra.polynomial_form import NotAlgebraic
 from pyfoodchain.algebra.scalars import BITS, ZERO, Scalar, TooCostly, likely_sign, precision, to_double
 from pyfoodchain.model.conservation import closed_system_note
 from pyfoodchain.model.core import Model, contents_of, species_index
+from pyfoodchain.model.poles import BEYOND_A_POLE, is_beyond_a_pole
 
 TIME_LIMIT = 20.0
 TOO_LARGE = "were too large for exact algebra"
@@ -50,7 +52,10 @@ def equilibria(model: Model, *, time_limit: float = TIME_LIMIT) -> Equilibria:
         faces = Faces(model)
         found = _survey(faces, list(faces), time_limit)
     if any(item.dimension for item in found) and (note := closed_system_note(contents_of(model))):
-        return replace(found, notes=(*found.notes, note))
+        found = replace(found, notes=(*found.notes, note))
+    if beyond := [point(item.state) for item in found if is_beyond_a_pole(model, item.state)]:
+        which = listed(beyond) if len(beyond) <= 4 else f"{len(beyond)} of these, such as {beyond[0]},"
+        found = replace(found, notes=(*found.notes, f"{which} lie{'s' * (len(beyond) == 1)} {BEYOND_A_POLE}."))
     return found
 
 

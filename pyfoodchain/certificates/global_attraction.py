@@ -25,6 +25,7 @@ from pyfoodchain.certificates.trapping import trapping_box
 from pyfoodchain.certificates.volterra import VolterraFamily
 from pyfoodchain.errors import ModelError
 from pyfoodchain.model.core import Model, state_array
+from pyfoodchain.model.poles import BEYOND_A_POLE, is_beyond_a_pole
 
 TIME_LIMIT = 20.0
 _NEARNESS = 0.02
@@ -112,7 +113,8 @@ def _chosen(field: Field, found: Equilibria, wanted: Any) -> Equilibrium:
     if not len(found):
         raise ModelError("The model has no nonnegative equilibrium whose stability could be studied.")
     if wanted is None:
-        return max(found, key=lambda item: (bool(item.attracting), item.attracting is None, len(item.present)))
+        near = [item for item in found if not is_beyond_a_pole(field.model, item.state)]
+        return max(near or found, key=lambda item: (bool(item.attracting), item.attracting is None, len(item.present)))
     is_item = isinstance(wanted, Equilibrium)
     state = state_array(field.model, wanted.state if is_item else wanted)
     distances = [_distance(field, item.state, state) for item in found]
@@ -215,6 +217,7 @@ def _refutations(field: Field, found: Equilibria, result: GlobalStability) -> It
     rivals += [other for other in found if len(other.present) == field.size and other.enclosure]
     for other in sorted((other for other in rivals if other is not item), key=lambda other: not other.attracting):
         how = "is stable too" if other.attracting else "is the limit of some"
+        how += f", though it lies {BEYOND_A_POLE}" * is_beyond_a_pole(field.model, other.state)
         yield replace(refuted, reason=f"{name}: the equilibrium {point(other.state)} {how}.", witness=other)
     if bounds.growth and not bounds.growth.absent:
         yield replace(refuted, reason=f"{name}. {bounds.reason}", witness=bounds.growth)

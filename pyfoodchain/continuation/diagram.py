@@ -9,7 +9,8 @@ from pyfoodchain.continuation.results import CycleBranch, Diagram
 from pyfoodchain.continuation.survey import Survey
 from pyfoodchain.dynamics.settings import whole_number
 from pyfoodchain.errors import ModelError
-from pyfoodchain.model.core import Model
+from pyfoodchain.model.core import Model, parameter_rows
+from pyfoodchain.model.poles import BEYOND_A_POLE, NearSide
 
 
 def bifurcations(
@@ -57,6 +58,9 @@ def bifurcations(
             orbits = search.results()
             events += [found.event for found in search.found]
             notes += search.notes
+    side = NearSide.of(model)
+    if beyond := sum(not side.holds(b.states, parameter_rows(model, {name: b.values})).any() for b in branches):
+        notes.append(f"Of the branches of equilibria, {beyond} lie{'s' * (beyond == 1)} {BEYOND_A_POLE}.")
     events.sort(key=lambda event: (event.value, len(event.present)))
     ends = float(field.low[0]), float(field.high[0])
     return Diagram(model, name, ends, branches, tuple(events), orbits, tuple(notes), doublings if cycles else None)

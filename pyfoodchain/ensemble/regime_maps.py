@@ -21,7 +21,7 @@ from pyfoodchain.ensemble.outcome_measure import VARIABLES, findings, with_findi
 from pyfoodchain.ensemble.start_boxes import allowed_by, edge_starts, guess_box, resting_starts, revived, typical_start
 from pyfoodchain.ensemble.sweeps import sweep
 from pyfoodchain.errors import FailedRunsWarning, ModelError
-from pyfoodchain.model.core import Model, parameter_array, parameter_index, system_of
+from pyfoodchain.model.core import Model, parameter_index, parameter_rows, system_of
 from pyfoodchain.model.poles import NearSide
 from pyfoodchain.model.system import System
 
@@ -104,18 +104,18 @@ def regimes(
     if samples:
         allowed, side = allowed_by(system, starts), NearSide.of(model, starts[0])
         cells, rng = _lattice(shape), np.random.default_rng(seed)
-        parameters = np.tile(parameter_array(model), (len(cells), 1))
-        for name, values in columns(cells).items():
-            parameters[:, parameter_index(model, name)] = values
+        parameters = parameter_rows(model, columns(cells))
         boxes = guess_box(system, solver, parameters, starts[0], threads) * allowed
         owners, resting = resting_starts(system, parameters, boxes, _NEWTON_STARTS, rng)
-        cells = np.append(np.repeat(cells, samples), cells[owners])
+        near = side.holds(resting, parameters[owners])
+        cells = np.append(np.repeat(cells, samples), cells[owners[near]])
         drawn = side.drawn_in(edge_starts(boxes, samples, rng), parameters[:, None])
-        atlas.add(cells, run(cells, np.vstack([*drawn, resting])))
+        atlas.add(cells, run(cells, np.vstack([*drawn, resting[near]])))
         sizes = np.median(boxes[:, 1], axis=0)
 
         def carry(cells: Indices, states: Floats, steps: int) -> Arrays:
-            return run(cells, revived(system, states, sizes, allowed), steps)
+            moved = side.drawn_in(revived(system, states, sizes, allowed), parameter_rows(model, columns(cells)))
+            return run(cells, moved, steps)
 
         # A carried run that stays undecided adds nothing, so it gets a smaller budget.
         atlas.spread(*(partial(carry, steps=1 + solver.max_steps // part) for part in (5, 250)))

@@ -244,3 +244,11 @@ def exact_state(model: Model, state: Any) -> State:
 def state_array(model: Model, state: Any) -> NDArray[np.float64]:
     """Like `exact_state`, as doubles."""
     return _doubles(exact_state(model, state))
+
+
+def parameter_rows(model: Model, columns: Mapping[str, NDArray[np.float64]]) -> NDArray[np.float64]:
+    """The model's parameters, once for each row of these columns, which replace their own."""
+    rows = np.tile(parameter_array(model), (len(next(iter(columns.values()))), 1))
+    for name, values in columns.items():
+        rows[:, parameter_index(model, name)] = values
+    return rows

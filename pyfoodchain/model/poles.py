@@ -14,6 +14,7 @@ from pyfoodchain.model.system import System
 Floats = NDArray[np.float64]
 
 SHORT_OF_POLES = "short of where a denominator vanishes"
+BEYOND_A_POLE = "beyond a zero of a denominator, where the model may mean nothing"
 _MOST_HALVINGS = 200
 
 
@@ -49,3 +50,7 @@ class NearSide(NamedTuple):
                 break
             states = np.where(near[..., None], states, (states + anchor) / 2)
         return states
+
+
+def is_beyond_a_pole(model: Model, state: Floats) -> bool:
+    return not NearSide.of(model).holds(state, parameter_array(model))

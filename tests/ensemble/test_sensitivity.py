@@ -151,7 +151,7 @@ def test_transcendental_equations_and_variables_that_leave_zero():
     ("model", "equilibrium", "words"),
     [
         (fc.Model({"x": "x*(1 - x) - h"}, {"h": 0.25}), [0.5], "singular"),
-        (fc.Model({"x": "x*(1 - x)*(x - a)"}, {"a": 0.5}), None, "2 attracting"),
+        (fc.Model({"x": "x*(1 - x)*(x - a)"}, {"a": 0.5}), None, "2 equilibria attract"),
         (fc.Model({"x": "min(a, 1) - x"}, {"a": 1}), None, "no derivative"),
         (fc.Model({"x": "a*cos(t) - x"}, {"a": 1}), None, "time"),
         (PREDATION, [1, 1], "not close"),

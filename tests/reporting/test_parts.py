@@ -137,9 +137,13 @@ def test_a_nutrient_eliminated_by_hand_is_sampled_where_it_means_something(start
     # P = 0.4, and N/(0.1 + N) = Z + 0.1 with N = 0.6 - Z gives Z² - 1.6 Z + 0.53 = 0.
     assert found["clipped"] and only["share"] == 1 and only["state"] == pytest.approx([0.4, 0.8 - 0.11**0.5])
     assert "give it an equation of its own" in fc.bounds(plankton.model).reason
+    near, beyond = (text for _, text in said(steady_states.equilibria(plankton).summary))
+    assert "(0.4, 0.4683)" in near and beyond.startswith("One locally stable equilibrium lies beyond")
+    assert "(0.4, 1.132) is stable too, though it lies beyond" in fc.global_stability(plankton.model).reason
+    assert "1 lies beyond" in fc.bifurcations(plankton.model, "T", (0.5, 2)).notes[-1]
     if start:
-        ((_, told),) = said(scans.ranges(plankton, "T", (0.5, 1.5)).summary)
-        assert "From 0.5 to 0.6875 the start lies beyond a zero of a denominator" in told
+        ((_, told),) = said(scans.ranges(plankton, "T", (0.5, 1.46)).summary)
+        assert "From 0.5 to 0.692 the start lies beyond a zero of a denominator" in told and "At some of" in told
 
 
 def test_an_unclear_exponent_is_followed_up():

@@ -18,8 +18,8 @@ from pyfoodchain.engines.interface import Floats
 from pyfoodchain.ensemble import orbit_diagrams
 from pyfoodchain.ensemble.regime_maps import regime_table, regimes
 from pyfoodchain.errors import FailedRunsWarning, ModelError
-from pyfoodchain.model.core import parameter_array, parameter_index, system_of
-from pyfoodchain.model.poles import NearSide
+from pyfoodchain.model.core import parameter_rows, system_of
+from pyfoodchain.model.poles import BEYOND_A_POLE, NearSide
 from pyfoodchain.plot.bifurcations import spans_decades
 from pyfoodchain.plot.style import BLUE, GREY, typeset
 from pyfoodchain.reporting.document import Block, Findings, Paragraph, Text
@@ -155,13 +155,11 @@ def _statement(
 
 def _beyond_a_pole(study: Study, parameter: str, interval: Interval) -> Text:
     model, values = study.model, _grid(interval, _CELLS)
-    parameters = np.tile(parameter_array(model), (len(values), 1))
-    parameters[:, parameter_index(model, parameter)] = values
-    beyond = values[~NearSide.of(model, study.start).holds(study.start, parameters)]
+    beyond = values[~NearSide.of(model, study.start).holds(study.start, parameter_rows(model, {parameter: values}))]
     if not len(beyond):
         return ""
     span: Text = [number(beyond[0]), " to ", number(beyond[-1])]
-    return [" From ", span, " the start lies beyond a zero of a denominator, so its run may mean nothing."]
+    return [" From ", span, f" the start lies {BEYOND_A_POLE}."]
 
 
 def orbit_diagram(study: Study, parameter: str, interval: Interval) -> Findings:

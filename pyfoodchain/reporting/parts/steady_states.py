@@ -6,6 +6,8 @@ from typing import Any
 
 from pyfoodchain.algebra import steady_states
 from pyfoodchain.algebra.equilibrium import Equilibria, Equilibrium
+from pyfoodchain.model.core import Model
+from pyfoodchain.model.poles import BEYOND_A_POLE, is_beyond_a_pole
 from pyfoodchain.reporting.document import (
     Block,
     Details,
@@ -51,7 +53,7 @@ def equilibria(study: Study) -> Findings:
         head = ["", "coefficients of the characteristic polynomial", "Hurwitz determinants"]
         blocks.append(Details("Routh-Hurwitz quantities", table(caption, head, rows)))
     data = {"complete": found.complete, "notes": found.notes, "equilibria": list(map(_record, found))}
-    return Findings(blocks, list(_summary(found)), data)
+    return Findings(blocks, list(_summary(study.model, found)), data)
 
 
 def _label(index: int) -> Math:
@@ -83,8 +85,9 @@ def _verdict(index: int, item: Equilibrium) -> Paragraph:
     return Paragraph([_label(index), f" {claims[item.attracting]}. {item.reason}"], _standing(item))
 
 
-def _summary(found: Equilibria) -> Iterator[Paragraph]:
-    stable = [item for item in found if item.attracting]
+def _summary(model: Model, found: Equilibria) -> Iterator[Paragraph]:
+    attracting = [item for item in found if item.attracting]
+    stable = [item for item in attracting if not is_beyond_a_pole(model, item.state)]
     if stable:
         counts = Counter(item.present for item in stable)
         kinds: list[Text] = [
@@ -98,6 +101,9 @@ def _summary(found: Equilibria) -> Iterator[Paragraph]:
             state = [state_names(found.species), " = ", point(stable[0].state)]
             text = ["An equilibrium with ", where, state, "."]
         yield Paragraph(text, standing_of(True, all(item.proved for item in stable)))
+    if count := len(attracting) - len(stable):
+        subject = "One locally stable equilibrium lies" if count == 1 else f"{count} locally stable equilibria lie"
+        yield Paragraph(f"{subject} {BEYOND_A_POLE}.", standing_of(True, all(item.proved for item in attracting)))
     if any(item.dimension for item in found):
         proved = all(item.proved for item in found if item.dimension)
         inside = any(item.dimension and len(item.present) == len(found.species) for item in found)

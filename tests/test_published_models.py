@@ -365,3 +365,18 @@ def test_a_kink_that_only_shifts_eigenvalues_is_no_event():
     """)
     events = fc.bifurcations(rivals, "S1", (7, 8)).events
     assert not [e for e in events if e.value == pytest.approx(43 / 6) and "jumps" in e.reason]
+
+
+def test_growth_that_cell_quotas_will_check_is_not_unbounded():
+    """After Grover (1991). R + Q1 N1 + Q2 N2 tends to R0, and the species with the lower R* wins."""
+    rivals = fc.Model.parse("""
+        R' = D (1 - R) - v1 R N1/(0.02 + R) - v2 R N2/(0.2 + R)
+        Q1' = v1 R/(0.02 + R) - 0.9 (Q1 - 1.5e-9); Q2' = v2 R/(0.2 + R) - 1.3 (Q2 - 5e-9)
+        N1' = 0.9 (1 - 1.5e-9/Q1) N1 - D N1; N2' = 1.3 (1 - 5e-9/Q2) N2 - D N2
+        D = 0.3; v1 = 1.2e-8; v2 = 9.6e-8
+    """)
+    starts = 10 ** np.random.default_rng(0).uniform([-4, -11, -11, -9, -9], [0.5, -7, -7, 9, 9], (300, 5))
+    ends = fc.sweep(rivals, None, np.vstack([[0.002, 3e-9, 1e-8, 1000, 10], starts]), measures="outcome")
+    quota = 1.5e-9 / (1 - 0.3 / 0.9)
+    nutrient = 0.02 * 0.3 * quota / (1.2e-8 - 0.3 * quota)
+    assert ends["outcome_state"].sel(species="N1").values == pytest.approx((1 - nutrient) / quota)

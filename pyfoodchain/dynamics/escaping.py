@@ -1,5 +1,7 @@
 """Runs that have no attractor among positive, finite states: they fail, grow for ever, or near a heteroclinic cycle."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyfoodchain.dynamics.growth import Flags
@@ -11,6 +13,7 @@ _DEEP = 100.0  # in the logarithm; from here on, only the passages near saddles 
 _LAST_LOOKS = 1 - np.append(0.5 ** np.arange(12), 1e-6)
 _IMMENSE = 1e9  # first windows
 _MOST_FRESH_CLOCKS = 20
+_LEAP, _STALLED = 10.0, -1e-6  # in the logarithm
 
 
 def settle_failures(lab: Lab, runs: Table) -> None:
@@ -93,11 +96,25 @@ def settle_growth(lab: Lab, runs: Table) -> None:
             break
         unchecked &= ~checked
     # An invader that is still rare looks the same, until it changes the fortunes of those that it depends on.
-    unmoved = (np.abs(rates - rates[:, :1]) <= 0.01 * turnover[:, :1]).all(axis=1)
-    indifferent = np.where(runs.living, unmoved | (gain > 0), (rates <= 0).all(axis=1) | runs.absent)
+    change, slight = (rates - rates[:, :1]) * signs, 0.01 * turnover[:, :1]
+    unharmed = (change >= -slight).all(axis=1)
+    unmoved = unchecked | unharmed & ((change <= slight).all(axis=1) | (gain > 0))
+    indifferent = np.where(runs.living, unmoved, (rates <= 0).all(axis=1) | runs.absent)
     chosen = (growing & unchecked).any(axis=1) & indifferent.all(axis=1)
+    if chosen.any():
+        chosen[chosen] = ~_checked_later(lab, runs[chosen], shares[chosen], (growing & unchecked)[chosen])
     maximum = np.where(unchecked & (state > 0), np.inf, np.nan)
     lab.settle(runs, chosen, Reason.STEADY_GROWTH, survivors=runs.living, state=state, maximum=maximum)
+
+
+def _checked_later(lab: Lab, runs: Table, shares: Floats, growing: Flags) -> Flags:
+    """Rates miss a check that acts through other variables, as by a cell quota. A run from far ahead shows it."""
+    state = np.where(shares > 0, densities(lab.system, runs.state) * np.exp(_LEAP * shares), runs.state)
+    times = clock(runs)[:, None] + runs.span[:, None] * np.array([2, 4])
+    job = {"measures": frozenset({"trajectory"}), "times": times}
+    batch = lab.batch(runs.parameters, state, times[:, 1], clock(runs), clock(runs), **job)
+    path = lab.levels(lab.run(replace(batch, max_steps=min(batch.max_steps, lab.budget)))["trajectory"])
+    return np.asarray(((path[:, 1] < path[:, 0] + _STALLED) | ~growing).all(axis=1))
 
 
 def settle_heteroclinic(lab: Lab, runs: Table) -> None:

@@ -58,6 +58,12 @@ def eigenvectors(jacobian: Floats, near: complex) -> tuple[complex, Complexes, C
     return values[k], right[:, k], left[:, k].conj() / (left[:, k].conj() @ right[:, k])
 
 
+def _without_residue(vector: Floats, weights: Floats) -> Floats:
+    """With zeros in place of what rounding has left of them."""
+    sizes = np.abs(vector * weights)
+    return np.where(sizes <= 1e-15 * sizes.max(), 0.0, vector)
+
+
 def sotomayor(jet: Jet, scale: Floats, lead: int | None) -> tuple[Sotomayor, str, str]:
     """The quantities, the kind of bifurcation that they show, and the condition that fails if it is degenerate.
 
@@ -67,7 +73,7 @@ def sotomayor(jet: Jet, scale: Floats, lead: int | None) -> tuple[Sotomayor, str
     jacobian = jet.first[:, :n]
     _, q, p = eigenvectors(jacobian, 0.0)
     pivot = q[int((np.abs(q) / scale[:n]).argmax()) if lead is None else lead]
-    right, left = (q / pivot).real + 0.0, (p * pivot).real + 0.0
+    right, left = _without_residue((q / pivot).real, 1 / scale[:n]), _without_residue((p * pivot).real, scale[:n])
     bordered = np.block([[jacobian, right[:, None]], [left, 0.0]])
 
     def off_centre(force: Floats) -> Floats:

@@ -170,3 +170,12 @@ def test_a_collapse_at_a_pole_is_named():
         scans.ranges(parasites, "a", (4, 5), False),
     )
     assert all("H collapses to zero" in said(part.summary)[0][1] for part in parts)
+
+
+def test_a_long_transient_is_named_and_the_cycle_is_drawn_too():
+    # In polar coordinates about (5, 5), r' = r (1 - r²)/5000, so from r = 4 hundreds of turns pass before r nears 1.
+    slow = study(
+        "u := x - 5; v := y - 5; g := (1 - u^2 - v^2)/5000; x' = g u - v; y' = g v + u; x(0) = 9; y(0) = 5", "svg"
+    )
+    first, second, path = (plain(b.caption) for b in sample_run.sample_run(slow).blocks if hasattr(b, "image"))
+    assert "not yet settled" in first and "once it has settled" in second and "settled path" in path

@@ -65,7 +65,10 @@ def fate(
         ]
     else:
         manners = joined((manner for key, manner in _MANNERS.items() if key in kinds), last=" or ")
-        rest = [who, " coexist " if len(survivors) > 1 else " persists ", manners]
+        # A nutrient or a cell quota does not coexist with anything.
+        populations = system_of(model).is_population[[model.species.index(x) for x in survivors]]
+        verb = " persists " if len(survivors) == 1 else " coexist " if populations.sum() > 1 else " persist "
+        rest = [who, verb, manners]
         rest = [rest, " of period ", number(period)] if period else rest
     return [_losses(model, lost), ", while ", rest] if lost else rest
 

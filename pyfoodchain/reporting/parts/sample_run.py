@@ -56,7 +56,7 @@ def sample_run(study: Study) -> Findings:
                 ".",
             ]
             blocks.append(Paragraph(last, "numerical"))
-        blocks += _figures(study, run, log=found.kind in ("unbounded", "heteroclinic"))
+        blocks += _figures(study, run, found)
         words, spectrum = _spectrum(model, start, found, float(run["time"][-1]))
     data = {"start": start, **outcome_record(found), "spectrum": spectrum}
     return Findings([*blocks, *words], [statement], data)
@@ -83,14 +83,26 @@ def _is_telling(states: Floats, found: Outcome) -> bool:
     if found.kind == "heteroclinic":
         return bool(peaks.max() >= 4)
     if found.kind == "equilibrium":
-        arrived = np.abs(late - found.state) <= 0.02 * np.ptp(states, axis=0) + 1e-6 * np.abs(found.state)
-        return bool(arrived.all() or peaks.max() >= _MANY_PEAKS)
+        return bool(_has_arrived(states, found) or peaks.max() >= _MANY_PEAKS)
     lasting = peaks[[x in found.survivors for x in found.model.species]]
     enough = _FEW_PEAKS if found.kind == "cycle" else 2 * _FEW_PEAKS
-    return bool(lasting.min(initial=enough) >= enough or peaks.max() >= _MANY_PEAKS)
+    shown = lasting.min(initial=enough) >= enough and _has_arrived(states, found)
+    return bool(shown or peaks.max() >= _MANY_PEAKS)
 
 
-def _figures(study: Study, run: xr.Dataset, *, log: bool) -> list[Block]:
+def _has_arrived(states: Floats, found: Outcome) -> bool:
+    """Whether the last third of the run has the range of its attractor, as far as the eye can tell."""
+    if found.kind not in ("equilibrium", "cycle", "torus", "chaos"):
+        return True
+    late = states[len(states) * 2 // 3 :]
+    slack = (0.02 if found.kind in ("equilibrium", "cycle") else 0.2) * np.ptp(states, axis=0)
+    slack += 1e-6 * np.abs(found.state)
+    return not ((late < found.minimum - slack) | (late > found.maximum + slack)).any()
+
+
+def _figures(study: Study, run: xr.Dataset, found: Outcome) -> list[Block]:
+    count, log = len(study.model.species), found.kind in ("unbounded", "heteroclinic")
+
     def series(ax: Any, species: str) -> None:
         time_series(run, ax, species=species, log=log and bool((run["state"].sel(species=species) > 0).any()))
         ax.set_ylabel(typeset(species))
@@ -99,10 +111,14 @@ def _figures(study: Study, run: xr.Dataset, *, log: bool) -> list[Block]:
     def portrait(figure: Any) -> None:
         phase_portrait(run, figure.add_subplot(projection="3d" if count > 2 else None)).locator_params(nbins=4)
 
-    count = len(study.model.species)
-    blocks = study.panels("Each variable along the run.", series, height=1.15)
+    arrived, path = _has_arrived(run["state"].values, found), "The path"
+    caption = "Each variable along the run." if arrived else "The first part of the run, which has not yet settled."
+    blocks = study.panels(caption, series, height=1.15)
+    if not arrived and found.kind != "equilibrium":
+        run, path = _telling_run(study.model, found.state, found), "The settled path"
+        blocks += study.panels("The run once it has settled, with time counted afresh.", series, height=1.15)
     if count > 1 and not log:
-        caption = f"The path of {'the first three variables' if count > 3 else 'the run'}, from the ring to the dot."
+        caption = f"{path} of {'the first three variables' if count > 3 else 'the run'}, from the ring to the dot."
         blocks += study.figure(caption, portrait, 4.8, 4.0 if count > 2 else 3.4)
     return blocks
 

@@ -91,7 +91,7 @@ def _summary(model: Model, found: Equilibria) -> Iterator[Paragraph]:
     if stable:
         counts = Counter(item.present for item in stable)
         kinds: list[Text] = [
-            [f"{'one' if count == 1 else count} with ", _community(present, found.species)]
+            [f"{_how_many(count, len(stable))} with ", _community(present, found.species)]
             for present, count in list(counts.items())[:4]
         ]
         opening = f"There are {len(stable)} locally stable equilibria, so the outcome depends on the start: "
@@ -113,6 +113,10 @@ def _summary(model: Model, found: Equilibria) -> Iterator[Paragraph]:
         proved = found.complete and all(item.proved for item in found)
         claim = "is asymptotically stable" if len(found) else "exists" if found.complete else "was found"
         yield Paragraph(f"No nonnegative equilibrium {claim}.", standing_of(True, proved))
+
+
+def _how_many(count: int, total: int) -> str:
+    return "one" if count == 1 else "each" if count == total else str(count)
 
 
 def _community(present: tuple[str, ...], species: tuple[str, ...]) -> Text:

@@ -380,3 +380,15 @@ def test_growth_that_cell_quotas_will_check_is_not_unbounded():
     quota = 1.5e-9 / (1 - 0.3 / 0.9)
     nutrient = 0.02 * 0.3 * quota / (1.2e-8 - 0.3 * quota)
     assert ends["outcome_state"].sel(species="N1").values == pytest.approx((1 - nutrient) / quota)
+
+
+def test_a_removable_zero_of_the_maturation_rate_is_no_pole():
+    """After de Roos et al. (2007). At v = mu the rate is 0/0, with the limit -mu/log(z)."""
+    stages = fc.Model.parse("""
+        R' = 0.1 (100 - R) - R/(3 + R) * (J + A/2); J' = max(w, 0) A + (v - g - mu) J; A' = g J + (min(w, 0) - mu) A
+        v = 0.5 R/(3 + R) - 0.1; w = 0.25 R/(3 + R) - 0.1; p = max(v, 1e-9); g = (p - mu)/(1 - 0.1^(1 - mu/p))
+        mu = 0.015; R(0) = 0.5; J(0) = 1; A(0) = 1
+    """)
+    assert not fc.attractors(stages, samples=8).clipped
+    assert not any("beyond" in note for note in fc.equilibria(stages, time_limit=1).notes)
+    assert "seem to have a finite limit" in " ".join(fc.bounds(stages, time_limit=1).warnings)

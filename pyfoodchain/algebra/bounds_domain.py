@@ -12,6 +12,7 @@ from pyfoodchain.algebra.bounds_verdict import formula, point
 from pyfoodchain.algebra.intervals import Enclosure
 from pyfoodchain.algebra.substitution import substituted
 from pyfoodchain.model.growth_form import at_zeros
+from pyfoodchain.model.poles import crossings, stays_finite
 
 CAN_BE_NEGATIVE = "can become negative"
 ON_BOUNDARY = "is zero on the boundary of the orthant, where the equations are undefined."
@@ -67,7 +68,7 @@ def regular_domain(field: Field) -> Domain:
                 warnings.append(f"{text} {ON_BOUNDARY} Claims cover solutions for as long as they keep off that set.")
             continue
         poles.append((base, role))
-        warnings.append(f"{text} {_crossing(field, base)}")
+        warnings.append(f"{text} {_crossing(field, base, role)}")
     if not poles:
         return Domain(field.orthant, tuple(warnings))
     for k, limit in _walls(field, [base for base, _ in poles]):
@@ -109,20 +110,19 @@ def _vanishes_on_boundary_only(field: Field, base: sp.Expr, role: str) -> bool:
     return bool(value.is_positive or (role == "denominator" and value.is_negative))
 
 
-def _crossing(field: Field, base: sp.Expr) -> str:
+def _crossing(field: Field, base: sp.Expr, role: str) -> str:
     values = Enclosure([base], field.state)
     points = field.scales * 10 ** np.random.default_rng(0).uniform(-3, 3, (4000, field.size))
     points = points[np.argsort(np.abs(np.log(points / field.scales)).sum(axis=1))]
     signs = np.sign(values(points, points).low[:, 0])
     if not (np.any(signs > 0) and np.any(signs < 0)):
         return "could not be shown to stay positive."
-    above, below = points[np.argmax(signs > 0)], points[np.argmax(signs < 0)]
-    for _ in range(30):
-        middle = (above + below) / 2
-        above, below = (middle, below) if values(middle, middle).low[0] > 0 else (above, middle)
-    return (
-        f"can vanish inside the positive orthant, as it does near {point(above)}. A solution that gets there may end."
-    )
+    above, below = points[[np.argmax(signs > 0)]], points[[np.argmax(signs < 0)]]
+    crossed = crossings(lambda states: values(states, states).low[:, 0], above, below)
+    where = f"can vanish inside the positive orthant, as it does near {point(crossed[0])}."
+    if role == "denominator" and stays_finite(field.at, crossed):
+        return f"{where} The equations seem to have a finite limit there, but the proofs cannot take limits."
+    return f"{where} A solution that gets there may end."
 
 
 def _walls(field: Field, bases: list[sp.Expr]) -> Iterator[tuple[int, sp.Rational]]:

@@ -9,7 +9,6 @@ import numpy as np
 import sympy as sp
 
 from pyfoodchain.algebra.boundedness import Bounds, absorbing_box, field_bounds
-from pyfoodchain.algebra.bounds_domain import ON_BOUNDARY
 from pyfoodchain.algebra.bounds_field import Field
 from pyfoodchain.algebra.bounds_verdict import formula, listed, number, point
 from pyfoodchain.algebra.elimination import Budget, checked_time_limit
@@ -24,7 +23,7 @@ from pyfoodchain.certificates.smoothness import is_smooth
 from pyfoodchain.certificates.stages import stage_groups, unfed
 from pyfoodchain.certificates.survey import Survey
 from pyfoodchain.model.core import Model, parameter_array
-from pyfoodchain.model.poles import SHORT_OF_POLES
+from pyfoodchain.model.poles import SHORT_OF_POLES, true_poles
 
 TIME_LIMIT = 20.0
 _MOST_FACES_NAMED = 6
@@ -219,7 +218,7 @@ class Inquiry:
                 return self._result(False, False, reason, witness=result)
             settled |= result.kind != "undecided"
             all_settled &= result.kind != "undecided"
-        if not self.box and any(ON_BOUNDARY not in warning for warning in self.bounds.warnings):
+        if not self.box and true_poles(field.model).any():
             seen = f"No run that starts {SHORT_OF_POLES} was seen to lose a species. " * settled
             return self._result(None, False, f"{seen}Solutions are not shown to be bounded. {self.bounds.reason}")
         if not self.box and not (hopeful and settled and all_settled and self.budget.left > 0):

@@ -84,15 +84,15 @@ def warn_of_failures(counts: Mapping[int, int] | NDArray[np.integer], detail: st
     if causes:
         total = sum(by_status.values())
         message = f"{total - by_status.get(0, 0)} of {total} runs failed: {', '.join(causes)}{detail}."
-        warnings.warn(message + SEE_STATUS, FailedRunsWarning, stacklevel=_first_outside_frame())
+        warn_user(message + SEE_STATUS, FailedRunsWarning)
 
 
-def _first_outside_frame() -> int:
-    """The stack level of the user's call."""
+def warn_user(message: str, category: type[Warning]) -> None:
+    """Points at the user's own call."""
     package, frame, level = str(Path(__file__).parents[1]), inspect.currentframe(), 0
     while frame and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    return level
+    warnings.warn(message, category, stacklevel=level + 1)
 
 
 def require_memory(size: int, advice: str) -> None:

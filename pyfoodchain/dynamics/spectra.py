@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pyfoodchain.dynamics.datasets import provenance, status_attributes, warn_of_failures
+from pyfoodchain.dynamics.datasets import provenance, status_attributes, warn_of_failures, warn_user
+from pyfoodchain.dynamics.growth import growth_of
 from pyfoodchain.dynamics.settings import Solver, read_starts, read_window, whole_number
 from pyfoodchain.engines.interface import (
     DEFAULT_MAX_STEPS,
@@ -75,7 +76,27 @@ def lyapunov(
     warn_of_failures(
         np.bincount(result["status"]), " (exponents need its derivatives to be finite too)" * bool(singular)
     )
+    if climbers := _still_climbing(engine, batch, result):
+        warn_user(
+            f"{', '.join(climbers)}: still climbing back from a deep trough at the end, with no peak on the way. The "
+            "exponents describe a transient, and leave out that growth. Give a longer transient and t.",
+            RuntimeWarning,
+        )
     return xr.Dataset(variables, coordinates, provenance("lyapunov", model, solver, engine.name, starts, **arguments))
+
+
+def _still_climbing(engine: Engine, batch: Batch, result: Arrays) -> list[str]:
+    """The populations whose tangents, being relative to their density, hide a growth that fills the window."""
+    system, growth = batch.system, growth_of(batch.system)
+    if not (rebounded := np.isfinite(result["trough"])).any():
+        return []
+    with np.errstate(all="ignore"):
+        rates = growth.rates(growth.at(densities(system, result["final"])), batch.parameters, batch.end)
+    rising = rebounded & (rates * (batch.end - batch.transient)[:, None] > REBOUND)
+    if len(rows := np.flatnonzero(rising.any(axis=1))):
+        plain = replace(batch, measures=frozenset({"peaks"}), max_peaks=1)
+        rising[rows] &= engine.integrate(plain.select(rows))["peak_count"] == 0
+    return [system.state[k].name for k in np.flatnonzero(rising.any(axis=0))]
 
 
 def exponent_count(model: Model, exponents: object) -> int:

@@ -3,6 +3,8 @@
 With N = T - P - Z in N/(k + N), most of any box of starts lies beyond the pole, where runs mean nothing.
 """
 
+from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ Floats = NDArray[np.float64]
 SHORT_OF_POLES = "short of where a denominator vanishes"
 BEYOND_A_POLE = "beyond a zero of a denominator, where the model may mean nothing"
 _MOST_HALVINGS = 200
+_PROBES, _PAIRS = 3000, 8
 
 
 class NearSide(NamedTuple):
@@ -31,15 +34,18 @@ class NearSide(NamedTuple):
         system, home = system_of(model), model.start if start is None else start
         home = np.zeros(len(system.state)) if home is None else home
         signs = np.nan_to_num(np.sign(system.poles_at(home, parameter_array(model))))
-        return cls(system, home, signs)
+        return cls(system, home, signs * true_poles(model))
+
+    def _agreement(self, states: Floats, parameters: Floats) -> Floats:
+        return np.sign(self.system.poles_at(states, parameters)) * self.signs
 
     def holds(self, states: Floats, parameters: Floats) -> NDArray[np.bool_]:
-        return np.asarray(~(self.system.poles_at(states, parameters) * self.signs < 0).any(axis=-1))
+        return np.asarray(~(self._agreement(states, parameters) < 0).any(axis=-1))
 
     def anchor(self, parameters: Floats) -> Floats:
         """Zero, if that is clearly on this side, and else home."""
         zero = np.zeros_like(self.home)
-        clear = ((self.system.poles_at(zero, parameters) * self.signs > 0) | (self.signs == 0)).all(axis=-1)
+        clear = ((self._agreement(zero, parameters) > 0) | (self.signs == 0)).all(axis=-1)
         return np.where(clear[..., None], zero, self.home)
 
     def drawn_in(self, states: Floats, parameters: Floats) -> Floats:
@@ -54,3 +60,40 @@ class NearSide(NamedTuple):
 
 def is_beyond_a_pole(model: Model, state: Floats) -> bool:
     return not NearSide.of(model).holds(state, parameter_array(model))
+
+
+def true_poles(model: Model) -> NDArray[np.bool_]:
+    """Which denominators were seen to change sign among positive states, with the field growing without bound there."""
+    return _true_poles(system_of(model), tuple(parameter_array(model).tolist()))
+
+
+@lru_cache(maxsize=256)
+def _true_poles(system: System, parameters: tuple[float, ...]) -> NDArray[np.bool_]:
+    rng = np.random.default_rng(0)
+    spreads = np.resize([0.5, 2, 8], (_PROBES, 1)) * rng.uniform(-1, 1, (_PROBES, len(system.state)))
+    points = 10 ** (rng.uniform(-10, 10, (_PROBES, 1)) + spreads)
+
+    def is_pole(k: int, values: Floats) -> bool:
+        above, below = points[values > 0][:_PAIRS], points[values < 0][:_PAIRS]
+        if not (count := min(len(above), len(below))):
+            return False
+        crossed = crossings(lambda states: system.poles_at(states, parameters)[..., k], above[:count], below[:count])
+        return not stays_finite(lambda states: system.field_at(states, parameters), crossed)
+
+    return np.array([is_pole(k, values) for k, values in enumerate(system.poles_at(points, parameters).T)], dtype=bool)
+
+
+def crossings(value_at: Callable[[Floats], Floats], above: Floats, below: Floats) -> Floats:
+    """Where the value changes sign, between each pair of positive states."""
+    for _ in range(60):
+        middle = np.sqrt(above * below)
+        positive = value_at(middle)[..., None] > 0
+        above, below = np.where(positive, middle, above), np.where(positive, below, middle)
+    return above
+
+
+def stays_finite(field_at: Callable[[Floats], Floats], states: Floats) -> bool:
+    """Whether the field seems to have limits at these zeros of a denominator, as u/(1 - exp(u)) has at u = 0."""
+    direction = np.cos(np.arange(states.shape[-1]))
+    far, near = (np.abs(field_at(states * (1 + step * direction))) for step in (1e-6, 1e-10))
+    return not (near > 30 * far).any()

@@ -76,7 +76,10 @@ class Scaling:
     def __repr__(self) -> str:
         maps = {**self.states, "t": self.time, **self.parameters}
         head = f"Scaling from {len(self.original.parameters)} parameters to {len(self.parameters)}:"
-        lines = [f"  new {name} = {expression_text(value, self.original.species)}" for name, value in maps.items()]
+        texts = {name: expression_text(value, self.original.species) for name, value in maps.items()}
+        if all(name == text for name, text in texts.items()):
+            return "No change of units removes a parameter: the model is left as it is."
+        lines = [f"  new {name} = {text}" for name, text in texts.items()]
         return "\n".join([head, *lines, repr(self.model)])
 
     def _repr_html_(self) -> str:

@@ -37,6 +37,7 @@ _STROKES: dict[str, dict[str, Any]] = {
     "unstable": {"linestyle": "--", "linewidth": 1.0},
     "neutral": {"linestyle": ":", "linewidth": 1.3},
 }
+_UNTOLD_STEPS = 4
 _LABEL_OFFSETS = ((5, 5), (5, -12), (-5, 5), (-5, -12), (5, 15), (-5, 15), (5, -22), (-5, -22))
 
 
@@ -85,6 +86,10 @@ def _stretches(branch: Branch | CycleBranch) -> Iterator[tuple[str, slice]]:
     """Runs of one stability. A step takes that of whichever end has one, as the other may be an event."""
     stable, unstable = branch.stable, branch.stability == "unstable"
     steps = np.select([unstable[:-1] | unstable[1:], stable[:-1] | stable[1:]], ["unstable", "stable"], "neutral")
+    # The first few cycles from a Hopf point are too small for their multipliers to tell.
+    if isinstance(branch, CycleBranch) and len(told := np.flatnonzero(steps != "neutral")):
+        nearest = np.arange(len(steps)).clip(told[0], told[-1])
+        steps = np.where(np.abs(nearest - np.arange(len(steps))) <= _UNTOLD_STEPS, steps[nearest], steps)
     return runs(steps)
 
 

@@ -80,3 +80,11 @@ def test_a_run_keeps_its_bits_beside_one_that_needs_other_units():
     alone, both = (fc.sweep(model, {"K": K}, [0.5, 0.3], 400, 200, "lyapunov").lyapunov for K in ([1], [1, 1e12]))
     assert (both[0] == alone[0]).all()
     np.testing.assert_allclose(both, -0.25, atol=0.01)
+
+
+def test_a_window_that_holds_only_a_climb_is_called_a_transient():
+    rare = fc.Model.parse("x' = 0.03 x (1 - x); x(0) = 1e-20")
+    with pytest.warns(RuntimeWarning, match="x: still climbing") as caught:
+        fc.lyapunov(rare, t=1200)
+    assert caught[0].filename == __file__
+    assert fc.lyapunov(rare, t=4000, transient=3000)["lyapunov"].item() == pytest.approx(-0.03)

@@ -114,7 +114,11 @@ def _figures(study: Study, run: xr.Dataset, found: Outcome) -> list[Block]:
     arrived, path = _has_arrived(run["state"].values, found), "The path"
     caption = "Each variable along the run." if arrived else "The first part of the run, which has not yet settled."
     blocks = study.panels(caption, series, height=1.15)
-    if not arrived and found.kind != "equilibrium":
+    if not arrived and found.kind == "equilibrium":
+        times = np.union1d(run["time"], np.linspace(0, found.time, 4 * _POINTS + 1))
+        run = simulate(study.model, study.start, times)
+        blocks += study.panels("The whole run, until it is at rest.", series, height=1.15)
+    elif not arrived:
         run, path = _telling_run(study.model, found.state, found), "The settled path"
         blocks += study.panels("The run once it has settled, with time counted afresh.", series, height=1.15)
     if count > 1 and not log:

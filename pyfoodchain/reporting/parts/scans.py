@@ -30,6 +30,7 @@ from pyfoodchain.reporting.study import Study
 
 _CELLS, _ORBITS = 81, 240
 _MOST_TOLD = 5
+_NO_CHAOS = " None has a Lyapunov exponent clearly above zero, so no chaos was seen."
 _MOST_CONFIRMED = 6
 _NO_ATTRACTOR = ("undecided", "unbounded", "heteroclinic")
 
@@ -210,7 +211,7 @@ def _strongest_chaos(
     positive = np.flatnonzero(exponents > errors / 2)
     if not len(positive):
         seen = np.isfinite(exponents).any()
-        return " None has a Lyapunov exponent clearly above zero, so no chaos was seen." if seen else "", None
+        return _NO_CHAOS if seen else "", None
     for k in positive[np.lexsort([-exponents[positive], ~clear[positive]])][:_MOST_CONFIRMED]:
         if (end := outcome(study.model.with_parameters(**{parameter: values[k]}), study.start)).kind == "chaos":
             size: Text
@@ -219,6 +220,8 @@ def _strongest_chaos(
             else:
                 lead, size = " A longer run shows chaos at ", ["an exponent near ", number(end.lyapunov, 2)]
             return [lead, name(parameter), " = ", number(values[k]), ", with ", size, "."], float(values[k])
+    if not clear.any():
+        return _NO_CHAOS, None
     doubt = (
         " Some estimates of the Lyapunov exponent are positive, but longer runs at the highest did not confirm chaos."
     )

@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import pyfoodchain as fc
+from pyfoodchain.model.links import links_of
 
 PELICANS = fc.Model.parse("""
 dS/dt = r S (1 - (S + I)/K) - λ I S
@@ -392,3 +393,14 @@ def test_a_removable_zero_of_the_maturation_rate_is_no_pole():
     assert not fc.attractors(stages, samples=8).clipped
     assert not any("beyond" in note for note in fc.equilibria(stages, time_limit=1).notes)
     assert "seem to have a finite limit" in " ".join(fc.bounds(stages, time_limit=1).warnings)
+
+
+def test_crowded_stages_grow_up_and_do_not_eat_each_other():
+    """After White et al. (2011). With c, the larvae are cannibals too."""
+    insects = fc.Model.parse("""
+        E' = 20 L - E/6 - μE (1 + E + L) E - c E L; L' = E/6 - μL (1 + (E + L)/9) L + c E L/2; μE = μL = 0.03; c = 0
+        E(0) = 1e4; L(0) = 1
+    """)
+    assert set(links_of(insects)) == {("benefit", "E", "L"), ("harm", "L", "E")}
+    assert links_of(insects.with_parameters(c=1)) == (("feeding", "E", "L"),)
+    assert r"\mu_{E} E" in insects.to_latex()

@@ -67,7 +67,7 @@ class InvasionGraph:
 
 
 def community_text(community: Community) -> str:
-    return f"{{{', '.join(community)}}}"
+    return f"{{{', '.join(community) or 'no species'}}}"
 
 
 def invasion_graph(species: Sequence[str], rows: Sequence[tuple[Community, Floats]]) -> InvasionGraph:

@@ -266,7 +266,7 @@ class Inquiry:
         if self.survey:
             faces = [community_text(face) for face in self.survey.open_faces]
             if len(faces) > _MOST_FACES_NAMED:
-                return f"It is not proved that {faces[0]} and {len(faces) - 1} more faces hold no other set."
+                return f"Other sets are not ruled out on {len(faces)} faces, such as {faces[-1]}."
             return f"It is not proved that {listed(faces)} hold{'s' * (len(faces) == 1)} no other set."
         if self.unfed:
             return f"There is no proof, as {listed(self.field.names(self.unfed))} may vanish without the form x' = x·f."

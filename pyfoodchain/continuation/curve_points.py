@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from pyfoodchain.algebra.bounds_verdict import listed
 from pyfoodchain.continuation.branches import BOUNDARY, SINGULAR, STEP_LIMIT, end_reason, face_limits, sample_places
 from pyfoodchain.continuation.curve_equations import CrossingEquations, CurveEquations, pair_sums, split_critical
 from pyfoodchain.continuation.curve_results import Curve, CurveEvent
@@ -165,7 +166,7 @@ class FollowedCurve:
             block = self.equations.block
         change = "a fold"
         if not self.face.face[block[0]]:
-            change = f"an invasion by {' and '.join(self.field.model.species[i] for i in block)}"
+            change = f"an invasion by {listed([self.field.model.species[i] for i in block])}"
         if is_pair or oscillatory:
             return "zero-hopf", f"{where} has a Hopf point at {change}"
         if k == self.own and self.kind == "saddle-node":

@@ -184,9 +184,8 @@ class CycleSurvey:
             for side in (0, -1):
                 if branch.ends[side] in (LONG_PERIOD, *FAILURES):
                     place = f"{branch.parameter} = {branch.values[side]:.6g}, with period {branch.period[side]:.4g}"
-                    self.notes[
-                        f"A branch of {named(branch.present, 'cycles')} ends at {place} ({branch.ends[side]})."
-                    ] = None
+                    why = branch.ends[side] + ", as near a loop through saddles" * (branch.ends[side] == LONG_PERIOD)
+                    self.notes[f"A branch of {named(branch.present, 'cycles')} ends at {place} ({why})."] = None
         return tuple(branches)
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pyfoodchain.algebra.bounds_verdict import listed
 from pyfoodchain.continuation.branches import Followed
 from pyfoodchain.continuation.derivatives import Jet, derivatives
 from pyfoodchain.continuation.field import FaceEquations, Field, Floats
@@ -45,7 +46,7 @@ def moving(field: Field, rises: bool) -> str:
 
 
 def invasion(invaders: tuple[str, ...], target: str) -> str:
-    return f"{' and '.join(invaders)} invade{'s' if len(invaders) == 1 else ''} {target}"
+    return f"{listed(invaders)} invade{'s' if len(invaders) == 1 else ''} {target}"
 
 
 def at_branch_point(equations: FaceEquations, point: Floats, scale: Floats) -> Floats | None:

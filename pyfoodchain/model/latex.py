@@ -28,6 +28,7 @@ _ESCAPES |= {"ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "Æ":
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
 )
+_ENDS_IN_A_WORD = r"\\(mathrm|text)\{([^{}]|\{[^{}]*\})*\}$"
 _TERMS_PER_LINE = 90
 _SHOWN_IN_NOTEBOOK = 30
 
@@ -54,7 +55,7 @@ def _character(character: str) -> str:
 
 
 def latex_name(name: object, *, unicode: bool = False) -> str:
-    """Any name, for maths mode: mu1 is a Greek letter with a subscript, and a word is upright.
+    """Any name, for maths mode: mu1 and μE are Greek letters with subscripts, and a word is upright.
 
     With `unicode`, other scripts are kept, for a renderer that has them.
     """
@@ -69,7 +70,9 @@ def latex_name(name: object, *, unicode: bool = False) -> str:
 
     match = re.fullmatch(r"([^\W\d_]+)([0-9]+)|([^\W_]+)_([^\W_]+(?:_[^\W_]+)*)", str(name))
     if not match:
-        return part(str(name))
+        head, tail = str(name)[:1], str(name)[1:]
+        is_indexed = head in _LETTERS and tail.isascii() and tail.isalpha()
+        return f"{part(head)}_{{{part(tail)}}}" if is_indexed else part(str(name))
     head, tail = (match[1], match[2]) if match[1] else (match[3], match[4])
     return f"{part(head)}_{{{','.join(map(part, tail.split('_')))}}}"
 
@@ -140,7 +143,7 @@ class _Printer(LatexPrinter):
         for factor in factors:
             text = self._print(factor)
             text = f"\\left({text}\\right)" if factor.is_Add and not (bare and len(factors) == 1) else text
-            word = text.startswith(("\\mathrm", "\\text")) or re.search(r"\\(mathrm|text)\{[^{}]*\}$", written)
+            word = text.startswith(("\\mathrm", "\\text")) or re.search(_ENDS_IN_A_WORD, written)
             written += (" \\cdot " if text[0].isdigit() else "\\," if word else " ") * bool(written) + text
         return written or "1"
 

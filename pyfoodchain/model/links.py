@@ -32,10 +32,7 @@ def effect_signs(model: Model) -> NDArray[np.int_]:
     harmed by another, yet does better the more there is of it, as a grazer of toxic algae does.
     """
     system, count, values = system_of(model), len(model.species), parameter_array(model)
-    scale = np.ones(count) if model.start is None else np.abs(model.start)
-    scale[scale == 0] = scale.max() or 1.0
-    generator = np.random.default_rng(0)
-    states, times = scale * 10 ** generator.uniform(-1, 0, (_SAMPLES, count)), generator.uniform(0, 100, _SAMPLES)
+    states, times = _samples(model)
     alone = np.eye(count, dtype=bool)
 
     def changes(present: NDArray[np.bool_], factor: Any = 1) -> NDArray[np.float64]:
@@ -56,6 +53,14 @@ def effect_signs(model: Model) -> NDArray[np.int_]:
     return signs
 
 
+def _samples(model: Model) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """States and times."""
+    scale = np.ones(len(model.species)) if model.start is None else np.abs(model.start)
+    scale[scale == 0] = scale.max() or 1.0
+    generator = np.random.default_rng(0)
+    return scale * 10 ** generator.uniform(-1, 0, (_SAMPLES, len(scale))), generator.uniform(0, 100, _SAMPLES)
+
+
 def _majority(present: NDArray[np.float64], absent: NDArray[np.float64], noise: float) -> NDArray[np.int_]:
     with np.errstate(invalid="ignore"):
         effects = present - absent
@@ -74,11 +79,26 @@ def links_of(model: Model) -> tuple[Link, ...]:
             continue  # nutrients that are taken up together do not compete
         for i, j in (pair, pair[::-1]):
             on_i, on_j = signs[i, j], signs[j, i]
-            if on_i > 0:
+            if on_i > 0 and on_j < 0 and _only_grows_into(model, j, i):
+                found += [Link("benefit", names[j], names[i]), Link("harm", names[i], names[j])]
+            elif on_i > 0:
                 found.append(Link("feeding" if on_j < 0 else "benefit", names[j], names[i]))
             elif on_i < 0 and on_j <= 0:
                 found.append(Link("competition" if on_j else "harm", names[j], names[i]))
     return tuple(_with_fed_stages(found, signs, names))
+
+
+def _only_grows_into(model: Model, young: int, old: int) -> bool:
+    """Whether they are stages of one life, and the old gain nothing by meeting the young, as cannibals would."""
+    system, values = system_of(model), parameter_array(model)
+    if not any({young, old} <= set(stages) for stages in system.life_cycles):
+        return False
+    states, times = _samples(model)
+    slope, inflow = (
+        system.jacobian_at(at, values, times)[:, old, young]
+        for at in (states, np.where(np.arange(states.shape[1]) == old, _RARE * states, states))
+    )
+    return bool((inflow > 0).all() and (slope <= inflow * (1 + 1e-9)).all())
 
 
 def _with_fed_stages(links: list[Link], signs: NDArray[np.int_], names: tuple[str, ...]) -> list[Link]:

@@ -55,7 +55,7 @@ def food_web(study: Study) -> Findings:
         clauses = [f"there are {len(distinct)} links, which the JSON report lists"]
     sentence = ["Judged by the signs of their effects on each other: ", joined(clauses, "; "), "."]
     if len(system_of(study.model).life_cycles):
-        sentence.append(" Signs cannot tell infection from feeding, or growing up from help.")
+        sentence.append(" Infection can look like feeding, and growing up like help or feeding.")
     elif any(link.kind == "feeding" for link in links):
         sentence.append(" Signs cannot tell infection from feeding.")
     blocks: list[Block] = [Paragraph(sentence if links else "No species was seen to affect another.", "numerical")]

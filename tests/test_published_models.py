@@ -404,3 +404,13 @@ def test_crowded_stages_grow_up_and_do_not_eat_each_other():
     assert set(links_of(insects)) == {("benefit", "E", "L"), ("harm", "L", "E")}
     assert links_of(insects.with_parameters(c=1)) == (("feeding", "E", "L"),)
     assert r"\mu_{E} E" in insects.to_latex()
+
+
+def test_quiet_spells_of_weak_chaos_are_no_torus():
+    """After Turchin and Hanski (1997). SciPy's variational equations give an exponent near 0.012."""
+    voles = fc.Model.parse("""
+        N' = 5.4 (1 - sin(2π t)) N - 5.4 N^2/150 - 21.1 N^2/(N^2 + 225) - 600 N P/(N + 6)
+        P' = 1.25 (1 - sin(2π t)) P - 1.25 * 42 P^2/N; N(0) = 50; P(0) = 0.2
+    """)
+    (only,) = fc.attractors(voles, samples=48)
+    assert only.kind == "chaos" and only.lyapunov == pytest.approx(0.012, rel=0.3)

@@ -44,7 +44,10 @@ COLLAPSE_TEXT = (
     "equations do not say what follows."
 )
 _MEANINGS = {
-    Reason.BUDGET_SPENT: ("undecided", "The run had not settled when its budget ended. Raise max_steps to go on."),
+    Reason.BUDGET_SPENT: (
+        "undecided",
+        "The run had not settled, or closed within 64 peaks, when its budget ended. Raise max_steps to go on.",
+    ),
     Reason.STABLE_EQUILIBRIUM: ("equilibrium", "The run closes in on an equilibrium at which all disturbances decay."),
     Reason.NEUTRAL_EQUILIBRIUM: (
         "equilibrium",

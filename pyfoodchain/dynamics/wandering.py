@@ -30,9 +30,9 @@ def settle_wandering(lab: Lab, runs: Table) -> None:
         _confirm(lab, runs[ready], heights[ready])
 
 
-def _stretch(lab: Lab, runs: Table, count: int) -> Arrays:
+def _stretch(lab: Lab, runs: Table, count: int, windows: float = 0.5) -> Arrays:
     """Exponents over the next stretch of each run, with the levels of its variables on the way."""
-    begin, span = clock(runs), whole_periods(runs.span / 2, runs.forcing)
+    begin, span = clock(runs), whole_periods(runs.span * windows, runs.forcing)
     times = begin[:, None] + span[:, None] * np.linspace(0, 1, _SAMPLES)
     relative = runs.living & lab.system.is_population
     batch = lab.batch(
@@ -74,11 +74,12 @@ def _confirm(lab: Lab, runs: Table, heights: Floats) -> None:
     filling = np.flatnonzero(torus & ~_beat_apart(runs))
     if len(filling):
         torus[filling] = ~_may_be_a_long_cycle(lab, runs[filling])
-    # The direction of an unforced flow has a zero exponent of its own, so a torus needs a second.
-    unforced = np.flatnonzero(torus & ~driven)
-    if len(unforced):
-        second = _stretch(lab, runs[unforced], min(2, len(system.state)))
-        torus[unforced] = np.abs(second["lyapunov"] * second["length"]).max(axis=1) < 4
+    # Weak chaos has quiet spells, so a longer stretch must agree. An unforced flow has a zero exponent of its own
+    # along the orbit, so there a torus needs a second.
+    for chosen, count in (driven & ~slaved, 1), (~driven, min(2, len(system.state))):
+        if len(rows := np.flatnonzero(torus & chosen)):
+            longer = _stretch(lab, runs[rows], count, windows=3)
+            torus[rows] = np.abs(longer["lyapunov"] * longer["length"]).max(axis=1) < 5
 
     low, high, state = (
         np.where(runs.living, densities(system, v), 0.0) for v in (runs.minimum, runs.maximum, runs.state)

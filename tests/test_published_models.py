@@ -414,3 +414,15 @@ def test_quiet_spells_of_weak_chaos_are_no_torus():
     """)
     (only,) = fc.attractors(voles, samples=48)
     assert only.kind == "chaos" and only.lyapunov == pytest.approx(0.012, rel=0.3)
+
+
+def test_a_disease_invades_the_cycle_though_not_the_equilibrium_inside_it():
+    """After Bairagi, Roy and Chattopadhyay (2007). Averaged over the cycle with SciPy, the rate of I is 0.2139."""
+    lake = fc.Model.parse("""
+        S' = 3 S (1 - (S + I)/45) - 0.05 I S - 0.5 S P/(15 + S); I' = 0.05 I S - 0.05 I P/(15 + I) - 0.24 I
+        P' = 0.2 S P/(15 + S) - 0.02 I P/(15 + I) - 0.09 P
+    """)
+    found = fc.permanence(lake)
+    rates = {entry.kind: entry.invasion_rates["I"] for entry in found.sets if entry.present == ("S", "P")}
+    assert found.holds is False and rates == pytest.approx({"equilibrium": -0.02306, "cycle": 0.2139}, rel=1e-3)
+    assert found.graph.invaders[found.graph.communities.index(("S", "P"))] == ("I",)

@@ -12,12 +12,18 @@ from pyfoodchain.algebra.boundedness import Bounds, absorbing_box, field_bounds
 from pyfoodchain.algebra.bounds_field import Field
 from pyfoodchain.algebra.bounds_verdict import formula, listed, number, point
 from pyfoodchain.algebra.elimination import Budget, checked_time_limit
-from pyfoodchain.algebra.equilibrium import Equilibria
+from pyfoodchain.algebra.equilibrium import Equilibria, Equilibrium
 from pyfoodchain.algebra.steady_states import equilibria
 from pyfoodchain.certificates import obstructions, runs
 from pyfoodchain.certificates.averages import DEGREES
 from pyfoodchain.certificates.boundary import BoundarySet, draws_positive_starts, equilibrium_sets
-from pyfoodchain.certificates.invasion import community_text, invasion_graph, positive_weights, proves_permanence
+from pyfoodchain.certificates.invasion import (
+    InvasionGraph,
+    community_text,
+    invasion_graph,
+    positive_weights,
+    proves_permanence,
+)
 from pyfoodchain.certificates.permanence_result import Permanence
 from pyfoodchain.certificates.smoothness import is_smooth
 from pyfoodchain.certificates.stages import stage_groups, unfed
@@ -27,6 +33,7 @@ from pyfoodchain.model.poles import SHORT_OF_POLES, true_poles
 
 TIME_LIMIT = 20.0
 _MOST_FACES_NAMED = 6
+_SECONDS_FOR_CYCLES = 4.0
 
 
 def permanence(model: Model, *, time_limit: float = TIME_LIMIT) -> Permanence:
@@ -50,7 +57,14 @@ def permanence(model: Model, *, time_limit: float = TIME_LIMIT) -> Permanence:
         found = field_bounds(field, budget)
         inquiry = Inquiry(field, found, equilibria(model, time_limit=max(budget.left / 2, 1e-3)), budget)
         result = inquiry.theorem()
-        return inquiry.evidence() if result is None else result
+        return inquiry.evidence() if result is None else inquiry.with_cycles(result)
+
+
+def _may_be_circled(item: Equilibrium) -> bool:
+    """Whether it repels in a plane of its own face."""
+    own = np.isin(item.species, item.present)
+    block = item.jacobian[np.ix_(own, own)]
+    return bool(np.isfinite(block).all() and (np.linalg.eigvals(block).real > 0).sum() > 1)
 
 
 class Inquiry:
@@ -77,11 +91,22 @@ class Inquiry:
         result = self._refutation()
         return self._proof() if result is None else result
 
+    def with_cycles(self, result: Permanence) -> Permanence:
+        """A quick refutation needs no cycles, but the invasion graph does: a cycle may admit what its centre repels."""
+        if self.survey is not None or self.bounds.positive is False:
+            return result
+        species = set(self.field.names(sum(self.groups, self.field.populations)))
+        circled = (item.present for _, item in self.pairs if _may_be_circled(item))
+        self.budget = Budget(min(self.budget.left, _SECONDS_FOR_CYCLES))
+        self._locate(list(dict.fromkeys(tuple(x for x in present if x in species) for present in circled)))
+        return replace(result, sets=tuple(self.sets), graph=self._graph())
+
+    def _graph(self) -> InvasionGraph:
+        return invasion_graph(self.members, [(self._community(s), self._rates_with_followers(s)) for s in self.sets])
+
     def _result(self, holds: bool | None, proved: bool, reason: str, **certificate: Any) -> Permanence:
-        rows = [(self._community(entry), self._rates_with_followers(entry)) for entry in self.sets]
         faces = tuple(self.survey.faces.values()) if self.survey else ()
-        graph = invasion_graph(self.members, rows)
-        result = Permanence(holds, proved, reason, self.bounds, tuple(self.sets), graph, faces, **certificate)
+        result = Permanence(holds, proved, reason, self.bounds, tuple(self.sets), self._graph(), faces, **certificate)
         result = replace(result, stages=tuple(map(self.field.names, self.groups)))
         if holds and self.bounds.domain:
             reason += f" This covers only starts with {self.bounds.domain_text}: beyond, a denominator can vanish."

@@ -53,14 +53,19 @@ def attractors(result: Attractors | Outcome, ax: Axes | None = None, *, species:
     if len(columns) == 3:
         target.set_box_aspect(None, zoom=0.88)  # or the third label is cut off
         target.locator_params(nbins=4)
-        if ax is None:  # automatic layout cuts off a legend beside axes of fixed shape
-            target.figure.set_layout_engine("none")
-            target.set_position((0, 0.02, 0.62, 0.96))
+        if ax is None:
+            make_room_for_legend(target)
     if items:
         legend = target.legend(loc="upper left", bbox_to_anchor=(1.04, 1), frameon=False, labelspacing=0.8)
         for line in legend.get_lines():
             line.set_linewidth(2)
     return target
+
+
+def make_room_for_legend(ax: Axes) -> None:
+    """For axes that have a figure to themselves. Automatic layout cuts off a legend beside axes of fixed shape."""
+    ax.figure.set_layout_engine("none")  # type: ignore[union-attr]
+    ax.set_position((0, 0.02, 0.62, 0.96))
 
 
 def _percent(share: float) -> str:

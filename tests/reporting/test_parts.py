@@ -115,7 +115,8 @@ def test_two_equilibria_of_the_same_species_are_told_apart():
 def test_an_undecided_run_is_no_second_ending():
     rows = [scans.Range(0, 1, "cycle", ("x",), ""), scans.Range(2, 2, "undecided", (), "cycle of x")]
     told = scans._statement(study("x' = a - x; a = 1; x(0) = 1"), "a", (0, 2), rows, lambda _: "it cycles")
-    assert plain(told.text) == "Varying a. From 0 to 1, it cycles."
+    assert plain(told.text).startswith("Varying a. From 0 to 1, it cycles. This leaves out 1 of the 81 values")
+    assert "other starts" not in plain(told.text)
 
 
 def test_starts_beyond_a_pole_do_not_refute_permanence():
@@ -179,3 +180,10 @@ def test_a_long_transient_is_named_and_the_cycle_is_drawn_too():
     )
     first, second, path = (plain(b.caption) for b in sample_run.sample_run(slow).blocks if hasattr(b, "image"))
     assert "not yet settled" in first and "once it has settled" in second and "settled path" in path
+
+
+def test_undecided_values_are_not_counted_as_changes_of_outcome():
+    kinds = ["cycle", "undecided"] * 10
+    rows = [scans.Range(4 * k, 4 * k + 3, kind, ("x",) * (kind == "cycle"), "") for k, kind in enumerate(kinds)]
+    told = scans._statement(study("x' = x (r - x); r = 1; x(0) = 1"), "r", (0, 80), rows, lambda _: "it cycles")
+    assert "From 0 to 75, it cycles. This leaves out 40 of the 81 values" in plain(told.text)

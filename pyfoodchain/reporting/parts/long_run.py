@@ -12,6 +12,7 @@ from pyfoodchain.ensemble.attractor_results import Attractor, Attractors
 from pyfoodchain.ensemble.basin_maps import basins
 from pyfoodchain.model.core import system_of
 from pyfoodchain.model.poles import SHORT_OF_POLES
+from pyfoodchain.plot.attractor_portraits import make_room_for_legend
 from pyfoodchain.reporting.document import Block, Findings, Math, Paragraph, Text, joined
 from pyfoodchain.reporting.notation import equals, name, names, number, percent, point, state_names, table
 from pyfoodchain.reporting.parts.fates import MAY_BE_TRANSIENT, collapse, evidence, fate, outcome_record, place
@@ -104,11 +105,13 @@ def _cells(item: Attractor) -> list[Text]:
 
 def _portrait(study: Study, found: Attractors) -> list[Block]:
     def draw(figure: Any) -> None:
-        plot.attractors(found, figure.add_subplot(projection="3d" if len(study.model.species) > 2 else None))
+        ax = plot.attractors(found, figure.add_subplot(projection="3d" if len(study.model.species) > 2 else None))
+        if ax.name == "3d":
+            make_room_for_legend(ax)
 
     if not any(item.kind in ("cycle", "torus", "chaos") for item in found):
         return []
-    return study.figure("The attractors, with their shares of the sampled starts.", draw, 6.4, 4.2)
+    return study.figure("The attractors, with their shares of the sampled starts.", draw, 7.2, 4.2)
 
 
 def _basin_map(study: Study, found: Attractors) -> list[Block]:

@@ -122,10 +122,18 @@ def _periods(periods: Floats) -> Text:
     return least if least == most else [least, " to ", most]
 
 
+def _is_open(row: Range) -> bool:
+    return row.kind == "undecided" and not row.collapse
+
+
 def _stretches(found: Sequence[Range]) -> list[list[Range]]:
-    """Those of one regime if they are few, and else those with the same survivors."""
-    # A single undecided value is mostly a bifurcation point on the grid. The table has it.
-    told = [r for r in found if r.kind != "undecided" or r.collapse or r.low < r.high] or found
+    """Those of one regime if they are few, and else those with the same survivors.
+
+    Undecided values are left out if they stand alone, as at a bifurcation, or if they would break up the story.
+    """
+    told = [r for r in found if not _is_open(r) or r.low < r.high] or found
+    if len(told) > _MOST_TOLD:
+        told = [r for r in told if not _is_open(r)] or told
     fine = [list(group) for _, group in groupby(told, lambda r: (r.kind, r.survivors, r.collapse))]
     coarse = groupby(told, lambda r: (r.kind * (r.kind in _NO_ATTRACTOR), r.survivors, r.collapse))
     return fine if len(fine) <= _MOST_TOLD else [list(group) for _, group in coarse]
@@ -146,12 +154,15 @@ def _statement(
         for stretch in stretches:
             where = " At " if stretch[0].low == stretch[-1].high else " From "
             text += [where, _extent(stretch, interval), ", ", told(stretch), "."]
+    values, shown = _grid(interval, _CELLS), [r for stretch in stretches for r in stretch]
+    if skipped := sum(((values >= r.low) & (values <= r.high)).sum() for r in found if r not in shown):
+        text.append(f" This leaves out {skipped} of the {_CELLS} values, where the outcome could not be decided.")
     text.append(_beyond_a_pole(study, parameter, interval))
     if shared := [r for r in found if r.also and (r.kind != "undecided" or ";" in r.also)]:
         some = "all" if len(shared) == len(found) else "some"
         text.append(f" At {some} of these values, other starts were seen to end differently.")
         text.append(MAY_BE_TRANSIENT * any(r.kind == "chaos" or "chaos of " in r.also for r in shared))
-    return Paragraph(text, "undecided" if all(r.kind == "undecided" and not r.collapse for r in found) else "numerical")
+    return Paragraph(text, "undecided" if all(map(_is_open, found)) else "numerical")
 
 
 def _beyond_a_pole(study: Study, parameter: str, interval: Interval) -> Text:

@@ -82,6 +82,7 @@ def _invasions(study: Study, graph: InvasionGraph) -> list[Block]:
         "The invasion graph as a table", table(caption, ["community", "invaders", "can give way to"], rows)
     )
     caption = "Invasion graph. An arrow leads from a community to one that can replace it; shortcuts are left out."
+    caption += " It rests on the boundary sets that were found."
     return [*study.figure(caption, lambda figure: invasion_graph(graph, figure.add_subplot()), 6.0, 3.4), listing]
 
 

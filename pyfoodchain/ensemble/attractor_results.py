@@ -12,6 +12,7 @@ from pyfoodchain.engines.interface import Floats
 from pyfoodchain.model.core import Model
 from pyfoodchain.model.poles import SHORT_OF_POLES
 
+MAY_BE_TRANSIENT = " Chaos beside another attractor can be a very long transient."
 _Z95 = 1.959963984540054
 
 
@@ -82,7 +83,11 @@ class Attractors(Sequence[Attractor]):
         return f"{count} from {self.samples} starts{f' in {where}' if where else ''} (numerical evidence)"
 
     def _rows(self) -> list[tuple[str, str, str]]:
-        rows = [(f"{a.share:.1%}", "{:.1%} to {:.1%}".format(*a.share_interval), a.description) for a in self]
+        rows = []
+        for item in self:
+            caveat = f".{MAY_BE_TRANSIENT}" * (item.kind == "chaos" and len(self) > 1)
+            low, high = item.share_interval
+            rows.append((f"{item.share:.1%}", f"{low:.1%} to {high:.1%}", item.description + caveat))
         if self.undecided:
             rows.append((f"{self.undecided:.1%}", "", f"undecided. {' '.join(self.undecided_reasons)}"))
         return rows

@@ -20,7 +20,6 @@ _MANNERS = {
     "torus": "in quasi-periodic oscillations",
     "chaos": "in chaotic oscillations",
 }
-MAY_BE_TRANSIENT = " Chaos beside another attractor can be a very long transient."
 _FIELDS = "kind survivors state period minimum maximum lyapunov invasion_rates neutral reason"
 
 

@@ -8,14 +8,14 @@ import numpy as np
 from pyfoodchain import plot
 from pyfoodchain.dynamics.outcome_results import COLLAPSE_TEXT
 from pyfoodchain.ensemble import attractor_search
-from pyfoodchain.ensemble.attractor_results import Attractor, Attractors
+from pyfoodchain.ensemble.attractor_results import MAY_BE_TRANSIENT, Attractor, Attractors
 from pyfoodchain.ensemble.basin_maps import basins
 from pyfoodchain.model.core import system_of
 from pyfoodchain.model.poles import SHORT_OF_POLES
 from pyfoodchain.plot.attractor_portraits import make_room_for_legend
 from pyfoodchain.reporting.document import Block, Findings, Math, Paragraph, Text, joined
 from pyfoodchain.reporting.notation import equals, name, names, number, percent, point, state_names, table
-from pyfoodchain.reporting.parts.fates import MAY_BE_TRANSIENT, collapse, evidence, fate, outcome_record, place
+from pyfoodchain.reporting.parts.fates import collapse, evidence, fate, outcome_record, place
 from pyfoodchain.reporting.study import Study
 
 _MOST_TOLD = 4

@@ -16,6 +16,7 @@ from pyfoodchain.dynamics.outcome_results import KINDS, Reason
 from pyfoodchain.dynamics.outcomes import outcome
 from pyfoodchain.engines.interface import Floats
 from pyfoodchain.ensemble import orbit_diagrams
+from pyfoodchain.ensemble.attractor_results import MAY_BE_TRANSIENT
 from pyfoodchain.ensemble.regime_maps import regime_table, regimes
 from pyfoodchain.errors import FailedRunsWarning, ModelError
 from pyfoodchain.model.core import parameter_rows, system_of
@@ -24,7 +25,7 @@ from pyfoodchain.plot.bifurcations import spans_decades
 from pyfoodchain.plot.style import BLUE, GREY, typeset
 from pyfoodchain.reporting.document import Block, Findings, Paragraph, Text
 from pyfoodchain.reporting.notation import estimate, name, names, number, point, table, worded
-from pyfoodchain.reporting.parts.fates import MAY_BE_TRANSIENT, collapse, explained, fate
+from pyfoodchain.reporting.parts.fates import collapse, explained, fate
 from pyfoodchain.reporting.parts.variation import Interval
 from pyfoodchain.reporting.study import Study
 

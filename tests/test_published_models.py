@@ -426,3 +426,21 @@ def test_a_disease_invades_the_cycle_though_not_the_equilibrium_inside_it():
     rates = {entry.kind: entry.invasion_rates["I"] for entry in found.sets if entry.present == ("S", "P")}
     assert found.holds is False and rates == pytest.approx({"equilibrium": -0.02306, "cycle": 0.2139}, rel=1e-3)
     assert found.graph.invaders[found.graph.communities.index(("S", "P"))] == ("I",)
+
+
+def test_an_average_over_boundary_chaos_does_not_show_permanence():
+    """Shooting with SciPy finds a cycle of period 171.77 in the chaos without T, on which T has the rate -0.0013."""
+    found = fc.permanence(
+        fc.Model.parse("""
+        R1' = R1 (1 - R1 - α R2) - xc yc C1 R1/(R1 + R0)
+        R2' = R2 (1 - R2 - α R1) - xc yc C2 R2/(R2 + R0)
+        C1' = -xc C1 (1 - yc R1/(R1 + R0)) - p xp yp P C1/(p C1 + (1 - p) C2 + C0)
+        C2' = -xc C2 (1 - yc R2/(R2 + R0)) - (1 - p) xp yp P C2/(p C1 + (1 - p) C2 + C0)
+        P' = -xp P (1 - yp (p C1 + (1 - p) C2)/(p C1 + (1 - p) C2 + C0)) - a P T
+        T' = 0.5 a P T - m T
+        xc = 0.4; yc = 2.009; xp = 0.08; yp = 5; R0 = 0.16129; C0 = 0.5; p = 0.3; α = 0.1; a = 0.1; m = 0.03
+        R1(0)=0.5; R2(0)=0.6; C1(0)=0.3; C2(0)=0.2; P(0)=0.8; T(0)=0.1
+    """),
+        time_limit=120,
+    )
+    assert found.holds is None and "holds unstable cycles" in found.reason

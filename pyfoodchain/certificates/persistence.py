@@ -252,7 +252,14 @@ class Inquiry:
             return self._result(None, False, "The time limit passed before a proof or enough evidence was found.")
         if not settled:
             return self._result(None, False, "No proof was found, and no run could be classified.")
-        return self._weigh_known_sets()
+        verdict, chaotic = self._weigh_known_sets(), [entry for entry in self.sets if entry.kind == "chaos"]
+        if verdict.holds and chaotic:
+            reason = (
+                f"Typical starts persist: every boundary set that was found can be invaded on average, and no run lost "
+                f"a species. But the {chaotic[0].description} holds unstable cycles, and one of them may resist."
+            )
+            return self._result(None, False, reason)
+        return verdict
 
     def _weigh_known_sets(self) -> Permanence:
         large = 1e6 * self.field.pace

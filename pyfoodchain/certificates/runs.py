@@ -39,9 +39,10 @@ def _outcomes(field: Field, starts: Sequence[Floats], budget: Budget) -> Iterato
     from pyfoodchain.dynamics.settings import Solver
 
     solver, values = Solver(DEFAULT_RTOL, "auto", "embedded", _MAX_STEPS), parameter_array(field.model)[None]
+    side = NearSide.of(field.model)
     for first in range(0, len(starts), _BATCH):
         if budget.left > 0:
-            batch = NearSide.of(field.model).drawn_in(np.array(starts[first : first + _BATCH]), values[0])
+            batch = side.drawn_in(np.array(starts[first : first + _BATCH]), values[0])
             found = classify(solver.engine(len(batch)), solver, field.system, values, batch, threads=1)
             yield from (Outcome(**outcome_fields(field.model, found, run)) for run in range(len(batch)))
 

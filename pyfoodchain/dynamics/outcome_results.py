@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pyfoodchain.dynamics.watching import LONGEST_LAG
 from pyfoodchain.engines.interface import Arrays, Floats
 from pyfoodchain.model.core import Model, system_of
 
@@ -46,7 +47,8 @@ COLLAPSE_TEXT = (
 _MEANINGS = {
     Reason.BUDGET_SPENT: (
         "undecided",
-        "The run had not settled, or closed within 64 peaks, when its budget ended. Raise max_steps to go on.",
+        f"The run had not settled, or closed within {LONGEST_LAG} peaks, when its budget ended. "
+        "Raise max_steps to go on.",
     ),
     Reason.STABLE_EQUILIBRIUM: ("equilibrium", "The run closes in on an equilibrium at which all disturbances decay."),
     Reason.NEUTRAL_EQUILIBRIUM: (

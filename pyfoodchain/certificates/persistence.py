@@ -84,6 +84,7 @@ class Inquiry:
         lost = [k for k in field.others if any(entry.state[k] == 0 for entry in self.sets)]
         invaders = [k for k in lost if not self.box or any(entry.rates[k] > 0 for entry in self.sets)]
         self.members = field.names(sorted({*field.populations, *staged, *self.unfed, *invaders}))
+        self.species = set(field.names(sum(self.groups, field.populations)))
         self.survey: Survey | None = None
 
     def theorem(self) -> Permanence | None:
@@ -95,11 +96,13 @@ class Inquiry:
         """A quick refutation needs no cycles, but the invasion graph does: a cycle may admit what its centre repels."""
         if self.survey is not None or self.bounds.positive is False:
             return result
-        species = set(self.field.names(sum(self.groups, self.field.populations)))
-        circled = (item.present for _, item in self.pairs if _may_be_circled(item))
-        self.budget = Budget(min(self.budget.left, _SECONDS_FOR_CYCLES))
-        self._locate(list(dict.fromkeys(tuple(x for x in present if x in species) for present in circled)))
+        self._locate_likely_cycles()
         return replace(result, sets=tuple(self.sets), graph=self._graph())
+
+    def _locate_likely_cycles(self) -> None:
+        circled = (item.present for _, item in self.pairs if _may_be_circled(item))
+        faces = dict.fromkeys(tuple(x for x in present if x in self.species) for present in circled)
+        self._locate(list(faces), Budget(min(self.budget.left, _SECONDS_FOR_CYCLES)))
 
     def _graph(self) -> InvasionGraph:
         return invasion_graph(self.members, [(self._community(s), self._rates_with_followers(s)) for s in self.sets])
@@ -162,7 +165,7 @@ class Inquiry:
         if not field.populations and not self.groups:
             return self._result(True, True, "Solutions are bounded, and every variable is replenished at zero.")
         survey = self.survey = Survey(field, self.box, self.equilibria, self.sets, self.groups, self.budget)
-        self._locate(survey.open_faces)
+        self._locate(survey.open_faces, self.budget)
         if self._uninvadable():
             return None
         # A proof that is slow to come seldom comes, and runs need the rest of the time.
@@ -207,12 +210,11 @@ class Inquiry:
                 return self._result(False, True, reason, witness=conserved)
         return None
 
-    def _locate(self, faces: list[tuple[str, ...]]) -> None:
+    def _locate(self, faces: list[tuple[str, ...]], budget: Budget) -> None:
         sizes = runs.extent(self.field, self.bounds)
-        species = set(self.field.names(sum(self.groups, self.field.populations)))
         for present in faces:
-            known = [entry for entry in self.sets if species.intersection(entry.present) == set(present)]
-            self.sets += runs.sets_on_face(self.field, species - set(present), sizes, known, self.budget)
+            known = [entry for entry in self.sets if self.species.intersection(entry.present) == set(present)]
+            self.sets += runs.sets_on_face(self.field, self.species - set(present), sizes, known, budget)
 
     def _uninvadable(self) -> BoundarySet | None:
         noise = {"cycle": 1e-7 * self.field.pace, "equilibrium": 0, "continuum": 0}
@@ -230,7 +232,10 @@ class Inquiry:
         if self.survey is None and hopeful:
             units = [*((k,) for k in field.populations), *self.groups]
             sizes = range(0 if field.others else 2, len(units))
-            self._locate([field.names(sum(chosen, ())) for size in sizes for chosen in combinations(units, size)])
+            faces = [field.names(sum(chosen, ())) for size in sizes for chosen in combinations(units, size)]
+            self._locate(faces, self.budget)
+        elif self.survey is None:
+            self._locate_likely_cycles()
         if entry := self._uninvadable():
             rates = ", ".join(f"{name} {rate:.3g}" for name, rate in entry.invasion_rates.items())
             reason = f"No absent species can invade the {entry.description}: the rates are {rates}."

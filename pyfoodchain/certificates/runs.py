@@ -40,9 +40,12 @@ def _outcomes(field: Field, starts: Sequence[Floats], budget: Budget) -> Iterato
 
     solver, values = Solver(DEFAULT_RTOL, "auto", "embedded", _MAX_STEPS), parameter_array(field.model)[None]
     side = NearSide.of(field.model)
-    for first in range(0, len(starts), _BATCH):
+    # Drawing a start in must not take it off its face.
+    drawn = side.drawn_in(np.array(starts), values[0]) * (np.array(starts) != 0)
+    drawn = drawn[side.holds(drawn, values[0])]
+    for first in range(0, len(drawn), _BATCH):
         if budget.left > 0:
-            batch = side.drawn_in(np.array(starts[first : first + _BATCH]), values[0])
+            batch = drawn[first : first + _BATCH]
             found = classify(solver.engine(len(batch)), solver, field.system, values, batch, threads=1)
             yield from (Outcome(**outcome_fields(field.model, found, run)) for run in range(len(batch)))
 

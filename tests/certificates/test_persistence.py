@@ -9,6 +9,9 @@ from hypothesis import strategies as st
 
 import pyfoodchain as fc
 from benchmarks.certificate_trial import lotka_volterra
+from pyfoodchain.algebra.bounds_field import Field
+from pyfoodchain.algebra.elimination import Budget
+from pyfoodchain.certificates import runs
 from pyfoodchain.certificates.invasion import proves_permanence
 from tests.certificates.models import SQUIRRELS, equations_of, example
 
@@ -222,3 +225,19 @@ def test_the_recovered_come_in_with_the_infected():
     graph = fc.permanence(fc.Model.parse(SQUIRRELS)).graph
     arrows = [(graph.communities[i], graph.communities[j]) for i, j in graph.edges]
     assert (("SG",), ("SG", "IG", "RG")) in arrows
+
+
+def test_a_model_without_bounds_has_its_boundary_cycles_sought_too():
+    # Alone, z grows for ever. Its rate is 1/2 - x: at the equilibrium x = 1/3, and SciPy's mean on the cycle is 0.6414.
+    model = fc.Model.parse("x' = x (1 - x/3) - x y/(1 + x); y' = y (x/(1 + x) - 1/4); z' = z (1/2 - x - y z)")
+    found = fc.permanence(model)
+    rates = {entry.kind: entry.invasion_rates["z"] for entry in found.sets if entry.present == ("x", "y")}
+    assert (found.bounds.holds, found.holds, found.witness.kind) == (False, False, "cycle")
+    assert rates == pytest.approx({"equilibrium": 1 / 6, "cycle": -0.1414}, rel=1e-3)
+
+
+def test_a_start_beyond_a_pole_stays_on_its_face():
+    # Zero is beyond the pole at q = 1, so starts are drawn towards the model's own, where z is present.
+    model = fc.Model.parse("q' = 1/(q - 1) - 1; z' = z (1 - z); q(0) = 4; z(0) = 1")
+    (end,) = runs._outcomes(Field(model, "permanence"), [np.array([0.5, 0.0])], Budget(20))
+    assert end.state == pytest.approx([2, 0])

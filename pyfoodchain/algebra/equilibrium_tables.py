@@ -21,9 +21,12 @@ def face_text(present: Sequence[str]) -> str:
 
 
 def faces_text(faces: Iterable[tuple[str, ...]]) -> str:
+    """Such as "at the origin and on the faces {x}, {x, y}"."""
     distinct = list(dict.fromkeys(faces))
-    shown = "; ".join(face_text(face).replace("with ", "with only ", 1) for face in distinct[:4])
-    return shown + (f"; and on {len(distinct) - 4} more faces" if len(distinct) > 4 else "")
+    named = [f"{{{', '.join(face)}}}" for face in distinct if face]
+    shown = ", ".join(named[:4]) + f" and {len(named) - 4} more" * (len(named) > 4)
+    places = ["at the origin"] * (() in distinct) + [f"on the face{'s' * (len(named) > 1)} {shown}"] * bool(named)
+    return " and ".join(places)
 
 
 def html_paragraph(text: str, *, bold: bool = False) -> str:

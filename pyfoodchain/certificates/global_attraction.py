@@ -217,6 +217,7 @@ def _refutations(field: Field, found: Equilibria, result: GlobalStability) -> It
     rivals += [other for other in found if len(other.present) == field.size and other.enclosure]
     for other in sorted((other for other in rivals if other is not item), key=lambda other: not other.attracting):
         how = "is stable too" if other.attracting else "is the limit of some"
+        how += " (it is unstable, so typical starts may miss it)" * bool(other.unstable_dimension)
         how += f", though it lies {BEYOND_A_POLE}" * is_beyond_a_pole(field.model, other.state)
         yield replace(refuted, reason=f"{name}: the equilibrium {point(other.state)} {how}.", witness=other)
     if bounds.growth and not bounds.growth.absent:

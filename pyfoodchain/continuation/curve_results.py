@@ -139,8 +139,7 @@ class Curves(Frozen):
             tables.counted(len(self.curves), "curve", "curves"),
             tables.counted(len(self.events), "event", "events"),
         )
-        lines = [f"{curve.kind} curve: {curve.description}" for curve in self.curves]
-        return rows, f"{box}: {', '.join(counts)} (numerical evidence)", [*lines, *self.notes]
+        return rows, f"{box}: {', '.join(counts)} (numerical evidence)", [*map(repr, self.curves), *self.notes]
 
     def __repr__(self) -> str:
         return tables.as_text(*self._parts())

@@ -78,7 +78,8 @@ class _Writer:
         latex = math.latex
         for portable, native in self.spellings.items():
             latex = latex.replace(portable, native)
-        tree = convert_to_element(latex)
+        # Unlike TeX, a browser puts no space between a factor and the name of a function.
+        tree = convert_to_element(re.sub(r"(?<=[\w})]) (?=\\(sin|cos|tanh|exp|ln)\b)", r"\\,", latex))
         tree.attrib = {"displaystyle": "true"} if large else {}
         for node in tree.iter():
             # The converter leaves character references in its text, and its own serializer then unescapes everything.

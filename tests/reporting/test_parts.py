@@ -187,3 +187,10 @@ def test_undecided_values_are_not_counted_as_changes_of_outcome():
     rows = [scans.Range(4 * k, 4 * k + 3, kind, ("x",) * (kind == "cycle"), "") for k, kind in enumerate(kinds)]
     told = scans._statement(study("x' = x (r - x); r = 1; x(0) = 1"), "r", (0, 80), rows, lambda _: "it cycles")
     assert "From 0 to 75, it cycles. This leaves out 40 of the 81 values" in plain(told.text)
+
+
+def test_a_summary_that_merges_kinds_still_says_where_chaos_is():
+    kinds = ["equilibrium", "cycle", "chaos", "cycle", "chaos", "cycle"]
+    rows = [scans.Range(10 * k, 10 * k + 9, kind, ("x",), "") for k, kind in enumerate(kinds)]
+    told = scans._statement(study("x' = x (r - x); r = 1; x(0) = 1"), "r", (0, 80), rows, lambda _: "it persists")
+    assert plain(told.text).endswith("From 0 to 59, it persists. Chaos is seen from 20 to 49, with gaps.")

@@ -155,6 +155,8 @@ def _statement(
         for stretch in stretches:
             where = " At " if stretch[0].low == stretch[-1].high else " From "
             text += [where, _extent(stretch, interval), ", ", told(stretch), "."]
+    if len(stretches) > _MOST_TOLD or any(len({r.kind for r in stretch}) > 1 for stretch in stretches):
+        text.append(_where_chaotic(found, interval))
     values, shown = _grid(interval, _CELLS), [r for stretch in stretches for r in stretch]
     if skipped := sum(((values >= r.low) & (values <= r.high)).sum() for r in found if r not in shown):
         text.append(f" This leaves out {skipped} of the {_CELLS} values, where the outcome could not be decided.")
@@ -164,6 +166,13 @@ def _statement(
         text.append(f" At {some} of these values, other starts were seen to end differently.")
         text.append(MAY_BE_TRANSIENT * any(r.kind == "chaos" or "chaos of " in r.also for r in shared))
     return Paragraph(text, "undecided" if all(map(_is_open, found)) else "numerical")
+
+
+def _where_chaotic(found: Sequence[Range], interval: Interval) -> Text:
+    if not (chaotic := [r for r in found if r.kind == "chaos"]):
+        return ""
+    lead = " Chaos is seen at " if chaotic[0].low == chaotic[-1].high else " Chaos is seen from "
+    return [lead, _extent(chaotic, interval), ", with gaps." if len(chaotic) > 1 else "."]
 
 
 def _beyond_a_pole(study: Study, parameter: str, interval: Interval) -> Text:

@@ -8,6 +8,7 @@ const RARE = 1.0e-20
 const SMALLEST_DENSITY = 1.0e-150
 const SMALLEST_POOL = 1.0e-100
 const RETURNED_POOL = 1.0e-80
+const ROUNDED_POOL = 1.0e-16
 const RATIO_LEVEL = -161.0
 const WIDEST_GAP = 46.0
 const SMOOTH_CROSSING = 1.0e-12

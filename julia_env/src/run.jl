@@ -16,6 +16,7 @@ struct Equations
     has_ratios::Bool
     is_population::Vector{Bool}
     is_pool::Vector{Bool}
+    is_rounded_pool::Vector{Bool}
     is_divisor::Vector{Bool}
     can_vanish::Vector{Bool}
     life_cycles::Vector{Vector{Int}}
@@ -25,7 +26,8 @@ function equations_of(model::Module)
     return Equations(
         model.rates!, model.slopes!, model.drift!, model.frequency!, model.denominators!,
         model.DENOMINATOR_COUNT, model.IS_AUTONOMOUS, model.HAS_RATIOS,
-        model.IS_POPULATION, model.IS_POOL, model.IS_DIVISOR, model.CAN_VANISH, model.LIFE_CYCLES,
+        model.IS_POPULATION, model.IS_POOL, model.IS_ROUNDED_POOL, model.IS_DIVISOR,
+        model.CAN_VANISH, model.LIFE_CYCLES,
     )
 end
 
@@ -83,6 +85,9 @@ end
 "The error allowed in one step. The solver is given the first term as `abstol` and the second as `reltol`."
 tolerance(run::Run, i, value) = run.rtol * run.scale[i] + run.rtol / 1000 * abs(value)
 
+"The size below which a pool or divisor is noise. No step is short enough to resolve an inflow of rounding errors."
+noise(run::Run, i) = (run.equations.is_rounded_pool[i] ? ROUNDED_POOL : SMALLEST_POOL) * run.reference
+
 "Bring the error scales and the denominators up to date with the state."
 function take_stock!(run::Run)
     for i in 1:run.n
@@ -92,11 +97,11 @@ function take_stock!(run::Run)
         run.equations.is_population[i] && continue
         value = run.u[i]
         # A pool that is lost ends as noise far below its tolerance. That is no change of sign.
-        if value < -SMALLEST_POOL * run.reference
+        if value < -noise(run, i)
             run.strict_pool[i] = false
         end
         is_strict = run.equations.is_divisor[i] || (run.strict_pool[i] && value != 0)
-        least = is_strict ? SMALLEST_POOL * run.reference : 1.0e-3 * run.largest[i] + 1.0e-9 * run.reference
+        least = is_strict ? noise(run, i) : 1.0e-3 * run.largest[i] + 1.0e-9 * run.reference
         run.scale[i] = max(abs(value) + least, 1.0e-290)
     end
     set_densities!(run, run.u)

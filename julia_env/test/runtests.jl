@@ -6,6 +6,7 @@ using Test
 module Chain
 const IS_POPULATION = Bool[true, false]
 const IS_POOL = Bool[false, true]
+const IS_ROUNDED_POOL = Bool[false, false]
 const IS_DIVISOR = Bool[false, false]
 const LIFE_CYCLES = Vector{Int}[]
 const CAN_VANISH = Bool[false, false]

@@ -3,8 +3,9 @@ import os
 import numpy as np
 import pytest
 
-from pyfoodchain import BackendUnavailable
+from pyfoodchain import BackendUnavailable, Model
 from pyfoodchain.engines.conformance import CHECKS, faults
+from pyfoodchain.engines.conformance.jobs import METHODS, solved
 from pyfoodchain.engines.julia.engine import shared_engine
 from pyfoodchain.engines.julia.installation import present_installation
 from pyfoodchain.engines.selection import choose_engine
@@ -25,6 +26,23 @@ def engine(request):
 @pytest.mark.parametrize("name", CHECKS)
 def test_engine_conforms(engine, name):
     CHECKS[name](engine)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_pool_fed_by_rounding_does_not_hold_up_the_run(engine, method):
+    """The inflow is zero but for rounding, so n is exp(-t). It keeps its digits down to ROUNDED_POOL, near t = 37."""
+    pool = {"n": "(1 - sin(t)^2 - cos(t)^2)^2 - n"}
+    result = solved(engine, pool, [1], 300, times=[35], method=method, max_steps=5000)
+    np.testing.assert_allclose(result["trajectory"], np.exp(-35), rtol=1e-6)
+    np.testing.assert_allclose(result["final"], 0, atol=1e-23)
+
+
+def test_a_fixed_total_outlasts_its_nutrient(engine):
+    """N and Z run out, and leave three species that cycle with a constant sum."""
+    web = Model({"N": "Z - N*(P + Q + R)", "Z": "-Z", "P": "P*(N + Q - R)", "Q": "Q*(N + R - P)", "R": "R*(N + P - Q)"})
+    start = [0.3, 0.1, 0.1, 0.2, 0.3]
+    final = solved(engine, web.with_total(1), start, 300, max_steps=60_000)["final"]
+    np.testing.assert_allclose(final, solved(engine, web, start, 300)["final"], rtol=1e-5, atol=1e-20)
 
 
 def test_every_check_catches_an_engine_that_is_slightly_wrong():

@@ -114,6 +114,12 @@ def test_rates_of_rare_populations_keep_their_digits():
     assert definitions(model_source(system))["rates!"]([1e-150], [], 0) == {(1,): pytest.approx(11)}
 
 
+def test_only_a_pool_fed_by_rounding_is_marked():
+    closed = fc.Model({"N": "Z - N*P", "Z": "P - Z", "P": "N*P - P"})
+    assert definitions(model_source(system_of(closed)))["IS_ROUNDED_POOL"] == [False] * 3
+    assert definitions(model_source(system_of(closed.with_total(1))))["IS_ROUNDED_POOL"] == [True, False, False]
+
+
 def test_a_steep_switch_leaves_the_rest_of_a_slope_alone():
     source = model_source(system_of(fc.Model({"x": "1 - x + 1/(1 + exp(2000*x))"})))
     with np.errstate(all="ignore"):
@@ -195,7 +201,6 @@ def test_the_package_has_the_constants_of_the_interface():
     constants = dict(re.findall(r"const (\w+) = (\S+)", (package_source() / "src/constants.jl").read_text()))
     expected = {status.name: status.value for status in interface.Status if status != interface.Status.UNFINISHED}
     names = ("RARE", "SMALLEST_DENSITY", "RATIO_LEVEL", "WIDEST_GAP", "PEAK_PROMINENCE", "STRETCH_BLOCKS", "REBOUND")
-    expected |= {
-        name: getattr(interface, name) for name in (*names, "SMOOTH_CROSSING", "SMALLEST_POOL", "RETURNED_POOL")
-    }
+    names += ("SMOOTH_CROSSING", "SMALLEST_POOL", "RETURNED_POOL", "ROUNDED_POOL")
+    expected |= {name: getattr(interface, name) for name in names}
     assert {name: float(constants[name]) for name in expected} == expected

@@ -162,3 +162,14 @@ def test_a_run_at_rest_has_no_peaks_between_its_long_steps():
 def test_a_field_undefined_at_the_start_fails_at_once():
     result = engine_run(fc.Model({"x": "log(x - 2)"}, {}, start=[1]), 1.0, max_steps=5)
     assert result["status"] == Status.SINGULAR_OR_UNDEFINED_FIELD
+
+
+@pytest.mark.parametrize("below", ["1 - exp(1 - x)", "1 - z^((1 - x)/log(z))"])
+def test_a_run_can_rest_on_a_removable_zero(below):
+    # With u = x - 1 the field is -u/2 - u^2/12 + ..., so the exponent is -1/2.
+    model = fc.Model.parse(f"x' = 1 - (x - 1)/({below}) + z - 3; z = 3; x(0) = 3")
+    assert fc.lyapunov(model, t=300, transient=100, rtol=1e-12).lyapunov.item() == pytest.approx(-0.5, rel=1e-9)
+    shifts = np.array([-0.11, -0.09, 1e-3, 0.09, 0.11])
+    peer = solve_ivp(lambda _, u: 1 + u / np.expm1(-u), (0, 1), shifts, method="DOP853", rtol=1e-13, atol=1e-16)
+    ends = fc.simulate(model, 1 + shifts[:, None], t=1, rtol=1e-13).state.values[:, -1, 0]
+    assert ends == pytest.approx(1 + peer.y[:, -1], rel=1e-12)

@@ -6,8 +6,9 @@ from functools import reduce
 import sympy as sp
 
 from pyfoodchain.engines.embedded import elementary
-from pyfoodchain.engines.embedded.lanes import Lanes, Number
+from pyfoodchain.engines.embedded.lanes import Lanes, Mask, Number
 from pyfoodchain.engines.embedded.program import Program
+from pyfoodchain.engines.embedded.removable import SERIES_RANGE, Removable, removable
 from pyfoodchain.errors import ModelError
 
 Gradient = dict[sp.Symbol, Number]
@@ -62,7 +63,9 @@ class Tracer:
         if expression.is_Add:
             return self._sum(self._terms(expression))
         if expression.is_Mul:
-            return self._product([self.value(factor) for factor in arguments])
+            plain = self._product([self.value(factor) for factor in arguments])
+            near = removable(expression)
+            return self._in_range(near).where(self.value(near.series), plain) if near else plain
         if expression.is_Pow:
             return self._power(*arguments)
         if isinstance(expression, sp.log) and sp.S.One in sp.Add.make_args(arguments[0]):
@@ -74,6 +77,9 @@ class Tracer:
         if type(expression) not in _FUNCTIONS:
             raise ModelError(f"The function {type(expression).__name__} cannot be integrated.")
         return _FUNCTIONS[type(expression)](self.lanes(arguments[0]))
+
+    def _in_range(self, near: Removable) -> Mask:
+        return abs(self.lanes(near.small)) < SERIES_RANGE
 
     def _terms(self, total: sp.Expr) -> list[Number]:
         """The terms of a sum, with c·exp(u) - c as c·expm1(u): 1 - exp(-a x) must keep its digits at tiny x."""
@@ -127,7 +133,11 @@ class Tracer:
                     outer = self._partial(expression, k)
                     for x, derivative in inner.items():
                         terms.setdefault(x, []).append(outer * derivative)
-            self._gradients[expression] = {x: self._sum(parts) for x, parts in terms.items()}
+            found = {x: self._sum(parts) for x, parts in terms.items()}
+            if expression.is_Mul and (near := removable(expression)):
+                series = self.gradient(near.series)
+                found = {x: self._in_range(near).where(series.get(x, 0.0), plain) for x, plain in found.items()}
+            self._gradients[expression] = found
         return self._gradients[expression]
 
     def _partial(self, expression: sp.Expr, k: int) -> Number:

@@ -444,3 +444,24 @@ def test_an_average_over_boundary_chaos_does_not_show_permanence():
         time_limit=120,
     )
     assert found.holds is None and "holds unstable cycles" in found.reason
+
+
+MATURATION = """
+    R' = 0.1 (30 - R) - 0.1 R/(3 + R) * (J + 0.8 A); J' = w A + (v - g - mu) J; A' = g J - mu A
+    v = 0.05 R/(3 + R) - 0.01; w = 0.04 R/(3 + R) - 0.01; g = (v - mu)/(1 - z^(1 - mu/v))
+    z = 0.1; mu = 0.0015; R(0) = 10; J(0) = 1; A(0) = 1
+"""
+
+
+def test_runs_drift_slowly_through_the_removable_zero_of_the_maturation_rate():
+    """After de Roos et al. (2008). Beyond mu = 0.03232 the consumer is lost, and R creeps up through v = mu."""
+    deaths = np.linspace(0.035, 0.03545, 40)
+    runs = fc.sweep(fc.Model.parse(MATURATION), {"mu": deaths}, t=20000, max_steps=20000, progress=False)
+    assert (runs.status == 0).all() and runs.final.values == pytest.approx(np.tile([30, 0, 0], (40, 1)), abs=1e-6)
+
+
+def test_a_jump_of_the_maturation_rate_is_not_called_a_limit():
+    """At v = 0, that is R = 0.75, g has the limits 0 and -mu. At v = mu it has only one."""
+    warnings = fc.bounds(fc.Model.parse(MATURATION), time_limit=1).warnings
+    said = {"near (0.75," in text: "seem to jump" in text for text in warnings if "seem to" in text}
+    assert said == {True: True, False: False}

@@ -12,7 +12,7 @@ from pyfoodchain.algebra.bounds_verdict import formula, point
 from pyfoodchain.algebra.intervals import Enclosure
 from pyfoodchain.algebra.substitution import substituted
 from pyfoodchain.model.growth_form import at_zeros
-from pyfoodchain.model.poles import crossings, stays_finite
+from pyfoodchain.model.poles import crossings, jumps, stays_finite
 
 CAN_BE_NEGATIVE = "can become negative"
 ON_BOUNDARY = "is zero on the boundary of the orthant, where the equations are undefined."
@@ -121,6 +121,8 @@ def _crossing(field: Field, base: sp.Expr, role: str) -> str:
     crossed = crossings(lambda states: values(states, states).low[:, 0], above, below)
     where = f"can vanish inside the positive orthant, as it does near {point(crossed[0])}."
     if role == "denominator" and stays_finite(field.at, crossed):
+        if jumps(field.at, crossed):
+            return f"{where} The equations seem to jump there, from one finite value to another."
         return f"{where} The equations seem to have a finite limit there, but the proofs cannot take limits."
     return f"{where} A solution that gets there may end."
 

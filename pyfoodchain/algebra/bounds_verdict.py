@@ -80,7 +80,8 @@ def number(value: Any) -> str:
 def formula(expression: sp.Expr) -> str:
     """An expression as one would type it, with its fractions as short decimals."""
     numbers = {n: sp.Float(n, 5) for n in expression.atoms(sp.Rational) if not n.is_Integer or abs(n) >= 10**6}
-    return str(sp.sstr(expression.xreplace(numbers), full_prec=False)).replace("**", "^")
+    text = str(sp.sstr(expression.xreplace(numbers), full_prec=False)).replace("**", "^")
+    return re.sub(r"\b(Max|Min|Abs)\(", lambda call: call[0].lower(), text)
 
 
 def point(values: Iterable[Any]) -> str:

@@ -13,7 +13,8 @@ _DEEP = 100.0  # in the logarithm; from here on, only the passages near saddles 
 _LAST_LOOKS = 1 - np.append(0.5 ** np.arange(12), 1e-6)
 _IMMENSE = 1e9  # first windows
 _MOST_FRESH_CLOCKS = 20
-_LEAP, _STALLED = 10.0, -1e-6  # in the logarithm
+_LEAP, _LEVELLED = 10.0, -1e-6  # in the logarithm
+_TRIAL_STEPS, _CRAWL = 1000, 1e-5  # so many steps cover less than this share of a first window
 
 
 def settle_failures(lab: Lab, runs: Table) -> None:
@@ -28,14 +29,17 @@ def settle_failures(lab: Lab, runs: Table) -> None:
     late = np.flatnonzero(blown & (runs.time > _IMMENSE * runs.first_span))
     if len(late):
         blown[late] = _blows_up_afresh(lab, runs[late], state[late])
+    stalled = runs.status == Status.STEP_LIMIT
+    if stalled.any():
+        stalled[stalled] = _crawls(lab, runs[stalled], state[stalled], (begin + runs.elapsed)[stalled])
     crushed = blown[:, None] & (lab.levels(state) < runs.largest - 14)
     drained = lab.system.is_divisor & (lab.levels(state) < runs.largest - 5)
     lab.settle(
         runs,
         np.ones(len(runs), dtype=bool),
         np.select(
-            [blown, singular & drained.any(axis=1), singular, too_rare],
-            [Reason.BLOW_UP, Reason.COLLAPSE, Reason.SINGULAR_FIELD, Reason.STAGES_TOO_RARE],
+            [blown, singular & drained.any(axis=1), singular, too_rare, stalled],
+            [Reason.BLOW_UP, Reason.COLLAPSE, Reason.SINGULAR_FIELD, Reason.STAGES_TOO_RARE, Reason.STALLED],
             Reason.BUDGET_SPENT,
         ),
         status=np.where(singular | too_rare, runs.status, Status.SUCCESS),
@@ -49,6 +53,12 @@ def _state_before_failure(lab: Lab, runs: Table, start: Floats, begin: Floats, e
     path = lab.run(lab.batch(runs.parameters, start, begin + runs.span, begin, begin, **job))["trajectory"]
     path[:, 0] = start
     return path[np.arange(len(runs)), np.isfinite(path).all(axis=2).sum(axis=1).clip(min=1) - 1]
+
+
+def _crawls(lab: Lab, runs: Table, state: Floats, begin: Floats) -> Flags:
+    batch = lab.batch(runs.parameters, state, begin + runs.first_span, begin, begin)
+    seen = lab.run(replace(batch, max_steps=_TRIAL_STEPS))
+    return np.asarray((seen["status"] == Status.STEP_LIMIT) & (seen["reached"] - begin < _CRAWL * runs.first_span))
 
 
 def _blows_up_afresh(lab: Lab, runs: Table, state: Floats) -> Flags:
@@ -114,7 +124,7 @@ def _checked_later(lab: Lab, runs: Table, shares: Floats, growing: Flags) -> Fla
     job = {"measures": frozenset({"trajectory"}), "times": times}
     batch = lab.batch(runs.parameters, state, times[:, 1], clock(runs), clock(runs), **job)
     path = lab.levels(lab.run(replace(batch, max_steps=min(batch.max_steps, lab.budget)))["trajectory"])
-    return np.asarray(((path[:, 1] < path[:, 0] + _STALLED) | ~growing).all(axis=1))
+    return np.asarray(((path[:, 1] < path[:, 0] + _LEVELLED) | ~growing).all(axis=1))
 
 
 def settle_heteroclinic(lab: Lab, runs: Table) -> None:

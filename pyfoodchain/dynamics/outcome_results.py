@@ -38,6 +38,7 @@ class Reason(IntEnum):
     NO_TEST_PASSED = 15
     COLLAPSE = 16
     FADED = 17
+    STALLED = 18
 
 
 COLLAPSE_TEXT = (
@@ -91,6 +92,11 @@ _MEANINGS = {
         "where it ends; more steps would not help.",
     ),
     Reason.COLLAPSE: ("undecided", COLLAPSE_TEXT),
+    Reason.STALLED: (
+        "undecided",
+        "The run stalled, with steps too short to get anywhere. If the equations jump there, and push the state back "
+        'onto the jump from both sides, try a smoother switch. Otherwise try method="stiff".',
+    ),
     Reason.FADED: (
         "equilibrium",
         "The lost variables have shrunk by 25 powers of ten and are still falling, and any others are at rest. The "

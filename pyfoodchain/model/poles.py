@@ -97,3 +97,11 @@ def stays_finite(field_at: Callable[[Floats], Floats], states: Floats) -> bool:
     direction = np.cos(np.arange(states.shape[-1]))
     far, near = (np.abs(field_at(states * (1 + step * direction))) for step in (1e-6, 1e-10))
     return not (near > 30 * far).any()
+
+
+def jumps(field_at: Callable[[Floats], Floats], states: Floats) -> bool:
+    """Whether a field that stays finite at these states has different limits on their two sides."""
+    direction = np.cos(np.arange(states.shape[-1]))
+    sides = np.array([field_at(states * (1 + step * direction)) for step in (1e-4, -1e-4, 1e-6, -1e-6)])
+    far, near = np.abs(sides[::2] - sides[1::2])
+    return bool((near > far / 2 + 1e-9 * np.abs(sides).max(axis=0)).any())

@@ -394,3 +394,10 @@ def test_a_dip_below_zero_is_mentioned():
     pushed = fc.Model.parse("x' = 1 - x - y; y' = -y")
     assert "below zero" not in fc.outcome(pushed, [0, 0.5]).reason
     assert "On the way, x went below zero" in fc.outcome(pushed, [0, 4]).reason
+
+
+def test_a_run_held_on_a_threshold_is_not_told_to_take_more_steps():
+    # Harvest begins at x = 0.6, and outweighs growth there.
+    held = fc.Model.parse("x' = x (1 - x) - x (1 + abs(x - 0.6)/(x - 0.6))/4; x(0) = 0.1")
+    found = fc.outcome(held, max_steps=100_000)
+    assert found.kind == "undecided" and "stalled" in found.reason and found.state == pytest.approx([0.6])

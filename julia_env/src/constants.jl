@@ -19,5 +19,7 @@ const REBOUND = 30.0
 # A run that passes this size has blown up. So has one that cannot go on beyond HUGE, where its field may overflow.
 const LARGEST = 1.0e300
 const HUGE = 1.0e100
+# Stages that have sunk are held at this share of the start.
+const STAGE_TRACE = 1.0e-130
 # A step that is this small a part of the time is close to being lost in rounding.
 const TINY_STEP = 1.0e-11

@@ -101,12 +101,12 @@ function advance!(integrator, run::Run, record::Record, stretch::Stretch, may_sw
         maximum(run.largest) > LARGEST && return BLOW_UP
         divisor_has_vanished(run) && return SINGULAR_OR_UNDEFINED_FIELD
         stages_have_returned!(run) && return STAGES_TOO_RARE
-        if run.exponents > 0
-            renormalize!(stretch, run, before)
+        run.exponents > 0 && renormalize!(stretch, run, before)
+        if keep_trace_of_stages!(run) || run.exponents > 0
             copyto!(integrator.u, run.u)
             derivative_discontinuity!(integrator, true)
         end
-        set_proposed_dt!(integrator, min(get_proposed_dt(integrator), room(run, stretch)))
+        set_proposed_dt!(integrator, min(get_proposed_dt(integrator), room(run, stretch), regrowth_time(run)))
         if run.step < 10 * TINY_STEP * abs(run.t)
             remove_vanished!(run) && return RESTART
         end
@@ -174,6 +174,31 @@ function middle_and_defect(integrator, run::Run)
     integrator(u, middle)
     integrator(slope, middle, Val{1})
     return u, (derivative(u, run, middle) - slope)[1:run.n]
+end
+
+"Keep sunken stages from underflow: at zero they could not show a return. Returns whether `run.u` has changed."
+function keep_trace_of_stages!(run::Run)
+    least, changed = STAGE_TRACE * run.reference, false
+    for stages in run.equations.life_cycles
+        top = maximum(abs, view(run.u, stages))
+        if 0 < top < least
+            run.u[stages] = run.u[stages] / top * least
+            changed = true
+        end
+    end
+    return changed
+end
+
+"""
+The shortest time in which sunken stages grow by a factor e, or Inf. Error control does not see them, and a stiff step
+much longer than this would damp them instead.
+"""
+function regrowth_time(run::Run)
+    any(run.has_sunk) || return Inf
+    J = zeros(run.n, run.n)
+    state_jacobian!(J, run.u, run, run.t)
+    rate = maximum(stages -> maximum(real, eigvals(J[stages, stages])), run.equations.life_cycles[run.has_sunk])
+    return rate > 0 ? 1 / rate : Inf
 end
 
 "Give up purely relative error control for pools. Returns whether any had it."

@@ -5,7 +5,8 @@ import pytest
 
 from pyfoodchain import BackendUnavailable, Model
 from pyfoodchain.engines.conformance import CHECKS, faults
-from pyfoodchain.engines.conformance.jobs import METHODS, solved
+from pyfoodchain.engines.conformance.jobs import METHODS, batch_of, solved
+from pyfoodchain.engines.interface import Status
 from pyfoodchain.engines.julia.engine import shared_engine
 from pyfoodchain.engines.julia.installation import present_installation
 from pyfoodchain.engines.selection import choose_engine
@@ -43,6 +44,17 @@ def test_a_fixed_total_outlasts_its_nutrient(engine):
     start = [0.3, 0.1, 0.1, 0.2, 0.3]
     final = solved(engine, web.with_total(1), start, 300, max_steps=60_000)["final"]
     np.testing.assert_allclose(final, solved(engine, web, start, 300)["final"], rtol=1e-5, atol=1e-20)
+
+
+@pytest.mark.parametrize("method", [*METHODS, "auto"])
+def test_long_steps_do_not_hide_the_return_of_stages(engine, method, request):
+    """Equal stages fall to exp(-a), and are 1 again at t = 2 a."""
+    if engine.name == "embedded" and method != "nonstiff":
+        request.applymarker(pytest.mark.xfail(reason="long stiff steps damp the growth of sunken stages"))
+    stages = {"young": "adult - young + 2*(t - a)/a*young", "adult": "young - adult + 2*(t - a)/a*adult", "a": "0"}
+    for a in (3000, 100_000):
+        result = engine.integrate(batch_of(stages, [1, 1, a], 2 * a, method=method))
+        assert result["status"].tolist() == [Status.STAGES_TOO_RARE]
 
 
 def test_every_check_catches_an_engine_that_is_slightly_wrong():

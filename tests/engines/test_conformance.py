@@ -5,8 +5,7 @@ import pytest
 
 from pyfoodchain import BackendUnavailable, Model
 from pyfoodchain.engines.conformance import CHECKS, faults
-from pyfoodchain.engines.conformance.jobs import METHODS, batch_of, solved
-from pyfoodchain.engines.interface import Status
+from pyfoodchain.engines.conformance.jobs import solved
 from pyfoodchain.engines.julia.engine import shared_engine
 from pyfoodchain.engines.julia.installation import present_installation
 from pyfoodchain.engines.selection import choose_engine
@@ -29,32 +28,12 @@ def test_engine_conforms(engine, name):
     CHECKS[name](engine)
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_a_pool_fed_by_rounding_does_not_hold_up_the_run(engine, method):
-    """The inflow is zero but for rounding, so n is exp(-t). It keeps its digits down to ROUNDED_POOL, near t = 37."""
-    pool = {"n": "(1 - sin(t)^2 - cos(t)^2)^2 - n"}
-    result = solved(engine, pool, [1], 300, times=[35], method=method, max_steps=5000)
-    np.testing.assert_allclose(result["trajectory"], np.exp(-35), rtol=1e-6)
-    np.testing.assert_allclose(result["final"], 0, atol=1e-23)
-
-
 def test_a_fixed_total_outlasts_its_nutrient(engine):
     """N and Z run out, and leave three species that cycle with a constant sum."""
     web = Model({"N": "Z - N*(P + Q + R)", "Z": "-Z", "P": "P*(N + Q - R)", "Q": "Q*(N + R - P)", "R": "R*(N + P - Q)"})
     start = [0.3, 0.1, 0.1, 0.2, 0.3]
     final = solved(engine, web.with_total(1), start, 300, max_steps=60_000)["final"]
     np.testing.assert_allclose(final, solved(engine, web, start, 300)["final"], rtol=1e-5, atol=1e-20)
-
-
-@pytest.mark.parametrize("method", [*METHODS, "auto"])
-def test_long_steps_do_not_hide_the_return_of_stages(engine, method, request):
-    """Equal stages fall to exp(-a), and are 1 again at t = 2 a."""
-    if engine.name == "embedded" and method != "nonstiff":
-        request.applymarker(pytest.mark.xfail(reason="long stiff steps damp the growth of sunken stages"))
-    stages = {"young": "adult - young + 2*(t - a)/a*young", "adult": "young - adult + 2*(t - a)/a*adult", "a": "0"}
-    for a in (3000, 100_000):
-        result = engine.integrate(batch_of(stages, [1, 1, a], 2 * a, method=method))
-        assert result["status"].tolist() == [Status.STAGES_TOO_RARE]
 
 
 def test_every_check_catches_an_engine_that_is_slightly_wrong():

@@ -2,6 +2,7 @@
 
 import _thread
 import threading
+import warnings
 
 import numpy as np
 import pytest
@@ -173,3 +174,11 @@ def test_a_run_can_rest_on_a_removable_zero(below):
     peer = solve_ivp(lambda _, u: 1 + u / np.expm1(-u), (0, 1), shifts, method="DOP853", rtol=1e-13, atol=1e-16)
     ends = fc.simulate(model, 1 + shifts[:, None], t=1, rtol=1e-13).state.values[:, -1, 0]
     assert ends == pytest.approx(1 + peer.y[:, -1], rel=1e-12)
+
+
+@pytest.mark.parametrize(("births", "status"), [(7.9, 0), (8.1, 5)])
+def test_sunken_stages_come_back_under_stiff_steps_just_if_they_can_grow(births, status):
+    # Half of each of three stages moves on, so a life yields births/8. At first the poison p removes them all.
+    ring = fc.Model.parse(f"a' = {births} c - (2 + p) a; b' = a - (2 + p) b; c' = b - (2 + p) c; p' = -p/100")
+    with warnings.catch_warnings(action="ignore", category=fc.FailedRunsWarning):
+        assert fc.simulate(ring, [1, 1, 1, 5], t=1e6, method="stiff").status == status

@@ -103,6 +103,20 @@ def stages_do_not_come_back_from_noise(engine: Engine) -> None:
     result = engine.integrate(batch_of(stages, [1, 1, 200], 400))
     assert_allclose(result["final"], [[1, 1, 200]], rtol=1e-4)
     assert_array_equal(engine.integrate(batch_of(stages, [1, 1, 250], 500))["status"], [Status.STAGES_TOO_RARE])
+    for method in (*METHODS, "auto"):
+        for a in (3000, 100_000):  # long enough for a stiff step to damp the return
+            result = engine.integrate(batch_of(stages, [1, 1, a], 2 * a, method=method))
+            assert_array_equal(result["status"], [Status.STAGES_TOO_RARE])
+
+
+@check
+def a_pool_fed_by_rounding_does_not_hold_up_the_run(engine: Engine) -> None:
+    """The inflow is zero but for rounding, so n is exp(-t). It keeps its digits down to ROUNDED_POOL, near t = 37."""
+    pool = {"n": "(1 - sin(t)^2 - cos(t)^2)^2 - n"}
+    for method in METHODS:
+        result = solved(engine, pool, [1], 300, times=[35], method=method, max_steps=5000)
+        assert_allclose(result["trajectory"], np.exp(-35), rtol=1e-6)
+        assert_allclose(result["final"], 0, atol=1e-23)
 
 
 @check

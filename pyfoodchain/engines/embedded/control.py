@@ -123,6 +123,8 @@ class Control:
             error = (group.state[i] * group.trial[i] < 0.0).where(1000.0, error)
         if self.poles:
             error = self._guard_poles(error)
+        if isinstance(method, Stiff) and group.system.life_cycles:
+            error = self._guard_regrowth(error)
         passed = error < 0.0
         group.accepted.set(passed & group.active.is_set())
 
@@ -151,6 +153,27 @@ class Control:
                 group.error.set(1000.0, crossing & ~(share < SMOOTH_CROSSING))
             for k, changed in enumerate(flipped):
                 self.sides.row(k).set(-self.sides[k], changed & (group.error.get() < 0.0))
+        return group.error.get()
+
+    def _guard_regrowth(self, error: Lanes) -> Lanes:
+        """Fail a step in which sunken stages would grow more than e-fold: it would damp them, and show no error.
+
+        Stages only feed one another, so their growth rate is below 1/h just if all pivots of 1/h - J are positive.
+        """
+        group, system = self.group, self.group.system
+        group.error.set(error)
+        for cycle, stages in enumerate(system.life_cycles):
+            with self.program.when(sunk := self.has_sunk.row(cycle).is_set()):
+                tracer, per_h = self.field.tracer(), 1.0 / group.h.get()
+                place = {system.state[i]: k for k, i in enumerate(stages)}
+                slopes = (tracer.gradient(system.field[i]).items() for i in stages)
+                rows = [{place[x]: -slope for x, slope in row if x in place} for row in slopes]
+                for k, row in enumerate(rows):
+                    pivot = per_h + row.pop(k, 0.0)
+                    group.error.set(1000.0, sunk & (pivot <= 0.0))
+                    for below in (other for other in rows[k + 1 :] if k in other):
+                        multiple = below.pop(k) / pivot
+                        below |= {j: below.get(j, 0.0) - multiple * entry for j, entry in row.items()}
         return group.error.get()
 
     def check_progress(self) -> None:

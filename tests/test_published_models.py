@@ -465,3 +465,18 @@ def test_a_jump_of_the_maturation_rate_is_not_called_a_limit():
     warnings = fc.bounds(fc.Model.parse(MATURATION), time_limit=1).warnings
     said = {"near (0.75," in text: "seem to jump" in text for text in warnings if "seem to" in text}
     assert said == {True: True, False: False}
+
+
+def test_close_strands_just_past_a_period_doubling_are_not_taken_for_one():
+    """After Post, Conners and Goldberg (2000). By SciPy, the orbit of half the period has the multiplier -1.0255."""
+    web = fc.Model.parse("""
+        R1' = R1 (1 - R1) - xc yc C1 R1/(R1 + R0); C1' = xc C1 (yc R1/(R1 + R0) - 1) - xp yp d1 P C1/(C1 + C0)
+        R2' = R2 (1 - R2) - xc yc C2 R2/(R2 + R0); C2' = xc C2 (yc R2/(R2 + R0) - 1) - xp yp d2 P C2/(C2 + C0)
+        P' = xp P (yp d1 C1/(C1 + C0) + yp d2 C2/(C2 + C0) - 1)
+        d1 = w C1/(w C1 + (1 - w) C2); d2 = (1 - w) C2/(w C1 + (1 - w) C2)
+        xc = 0.4; yc = 2.009; xp = 0.08; yp = 5; R0 = 0.16129; C0 = 0.5; w = 0.459375
+    """)
+    start = [0.2661271156391458, 0.10907737461882919, 0.9507881962588098, 0.797577421122778, 1.432475528456065]
+    assert fc.outcome(web, start).period == pytest.approx(2853.94, rel=1e-5)
+    on_the_half = np.exp([-0.27947612, -3.39150783, -0.1386431, -3.25824551, -0.05357396])
+    assert fc.outcome(web, on_the_half).period == pytest.approx(2853.94, rel=1e-5)

@@ -10,10 +10,11 @@ from pyfoodchain.dynamics.watching import KEPT_PEAKS, LONGEST_LAG, WATCHED, Lab,
 from pyfoodchain.engines.interface import RARE, Floats, densities
 
 _RTOL, _ROUGH_RTOL = 1e-11, 1e-7
-_NUDGE = 1e-5
+_NUDGE, _LEAST_NUDGE = 1e-5, 1e-7
+_MOST_BEND = 0.1  # half the gap between the slopes on the two sides of a nudge
 _NEUTRAL = 2e-5  # of a multiplier from 1: the accuracy of the differences
 _RECURRENT = 5e-3
-_ITERATIONS = 8
+_ITERATIONS = 10
 _TRACE_LEVEL = -1000.0
 _NO_GROWTH = 1e-8  # in a logarithm, over one period
 _COMPARED = 3
@@ -124,10 +125,13 @@ def _one_turn(lab: Lab, runs: Table, starts: Floats, rtol: float = _RTOL) -> Flo
     return _coordinates(lab, runs, _flow(lab, runs, _packed(lab, runs, starts), runs.period[:, None], rtol)[:, :, 0])
 
 
-def _monodromy(lab: Lab, runs: Table, rtol: float) -> Floats:
-    identity, nudge = np.eye(runs.point.shape[1]), (_NUDGE * np.sqrt(runs.size) * (rtol / _RTOL) ** 0.25)[:, None, None]
+def _monodromy(lab: Lab, runs: Table, end: Floats, rtol: float) -> tuple[Floats, Floats]:
+    """By central differences about the orbit that comes to `end`; and the bend, which is zero for a linear map."""
+    identity = np.eye(runs.point.shape[1])
+    nudge = (runs.nudge * np.sqrt(runs.size) * (rtol / _RTOL) ** 0.25)[:, None, None]
     ends = _one_turn(lab, runs, runs.point[:, None] + nudge * np.vstack([identity, -identity]), rtol)
-    return (np.subtract(*np.split(ends, 2, axis=1)) / (2 * nudge)).transpose(0, 2, 1)
+    ahead, behind = np.split((ends - end[:, None]).transpose(0, 2, 1) / (2 * nudge), 2, axis=2)
+    return ahead - behind, ahead + behind
 
 
 def _shoot(lab: Lab, runs: Table) -> Table:
@@ -137,13 +141,13 @@ def _shoot(lab: Lab, runs: Table) -> Table:
     runs.multiplier, runs.moved, runs.gap = np.full(count, np.nan), np.zeros(count), np.full(count, np.inf)
     light = Table(**{name: column for name, column in vars(runs).items() if column.ndim < 3})
     rows, identity = np.arange(count), np.eye(size)
-    light.sharp = runs.driven | (runs.size < 0.1)
+    light.sharp, light.nudge = runs.driven | (runs.size < 0.1), np.full(count, _NUDGE)
     for _ in range(_ITERATIONS):
         part = light[rows]
-        monodromy, end = np.empty((len(rows), size, size)), _one_turn(lab, part, part.point[:, None])[:, 0]
+        (monodromy, bend), end = np.empty((2, len(rows), size, size)), _one_turn(lab, part, part.point[:, None])[:, 0]
         for chosen, rtol in ((part.sharp, _RTOL), (~part.sharp, _ROUGH_RTOL)):
             if chosen.any():
-                monodromy[chosen] = _monodromy(lab, part[chosen], rtol)
+                monodromy[chosen], bend[chosen] = _monodromy(lab, part[chosen], end[chosen], rtol)
         residual, velocity = end - part.point, _velocity(lab, part, end)
         speed = np.linalg.norm(velocity, axis=1, keepdims=True) + 1e-300
         along = velocity / speed
@@ -161,6 +165,10 @@ def _shoot(lab: Lab, runs: Table) -> Table:
         multiplier = np.abs(np.linalg.eigvals(np.where(sound[:, None, None], returns, 0.0))).max(axis=1)
         # The derivatives cost most. Rough ones will do unless a multiplier is near 1, or is to be reported.
         again = sound & ~part.sharp & (np.abs(multiplier - 1) < np.where(closed, 0.4, 0.02))
+        # Along a long orbit a nudge can grow until it bends the map, and a repelling orbit may then seem to attract.
+        bent = sound & closed & (np.abs(across @ bend).max(axis=(1, 2)) > _MOST_BEND) & (part.nudge > 2 * _LEAST_NUDGE)
+        light.nudge[rows[bent & part.sharp]] /= 10
+        again |= bent
         light.sharp[rows] |= again
         going = rows[~again]
         light.point[going] += step[~again]
@@ -194,6 +202,13 @@ def _least_period(lab: Lab, runs: Table, start: Floats) -> Floats:
     beats = times / runs.forcing[:, None]
     back &= ~runs.driven[:, None] | (np.abs(beats - beats.round()) < 1e-9)
     back[:, -1] = True
+    # Just past one, the strands lie as close. A shorter orbit then closes between them, but it repels.
+    doubtful = (np.abs(across).max(axis=2) > 1e-6 * runs.size[:, None]) & ~runs.neutral[:, None] & (turns > 1)
+    rows, columns = np.nonzero(back & doubtful)
+    if len(rows):
+        shorter = runs[rows]
+        shorter.state, shorter.period, shorter.trial = start[rows], times[rows, columns], np.arange(len(rows))
+        back[rows, columns] = np.isin(np.arange(len(rows)), _shoot(lab, shorter).trial)
     return runs.period / turns[back.argmax(axis=1)]
 
 

@@ -76,6 +76,8 @@ def ranges(study: Study, parameter: str, interval: Interval, search: bool = True
         f"Outcomes at {_CELLS} values. Each change of survivors or kind lies between two rows, and a narrower range "
         "can be missed. Within a row, the state may still jump."
     )
+    if any(r.kind == "cycle" and "cycle of" in r.also for r in found):
+        caption += " For the periods of other cycles, analyse the model at such a value."
     if any("unbounded" in r.also for r in found) and not (system.is_population | system.is_pool).all():
         caption += " Runs that diverge below zero count as unbounded too."
     statement = _statement(study, parameter, interval, found, told)

@@ -72,7 +72,7 @@ class Face:
             limits = ", ".join(f"{bound.species} ≥ {number(bound.least)}" for bound in self.averages)
             return f"on every orbit, the mean rate of {limits}" if limits else "nothing is proved"
         return {
-            "line": "only equilibria recur in one dimension",
+            "line": "only equilibria recur in one dimension, or in a cascade of single variables",
             "linear": "rates are linear, so time averages are equilibria",
             "empty": "these species cannot all last",
         }[self.method]

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 import sympy as sp
 
-from pyfoodchain.algebra.bounds_field import Field
+from pyfoodchain.algebra.bounds_field import UNDEFINED, Field
 from pyfoodchain.algebra.bounds_signs import Box, as_ratio, corners
 from pyfoodchain.algebra.elimination import Budget
 from pyfoodchain.algebra.equilibrium import Equilibria
@@ -18,6 +18,8 @@ from pyfoodchain.certificates.boundary import BoundarySet, Face
 from pyfoodchain.certificates.dulac import dulac_function
 from pyfoodchain.certificates.smoothness import rates_when_rare
 from pyfoodchain.certificates.stages import Group, is_fed
+from pyfoodchain.model.blocks import irreducible_blocks
+from pyfoodchain.model.growth_form import at_zeros
 
 
 def _joined(units: Iterable[Group]) -> tuple[int, ...]:
@@ -82,7 +84,7 @@ class Survey:
         sets, dimension = self._on.get(present, []), field.size - len(absent)
         known = present not in self._incomplete and all(entry.low for entry in sets)
         isolated = known and all(entry.kind == "equilibrium" for entry in sets)
-        if isolated and dimension < 2:
+        if isolated and (dimension < 2 or self._is_cascade(list(absent))):
             return Face(present, "line")
         # With linear rates, a continuum is spanned by its ends, and these lie on smaller faces.
         if known and not any(term <= set(subset) for term in self._curved):
@@ -103,6 +105,15 @@ class Survey:
             return Face(present, "empty", averages=(bound,))
         self._searches[present] = search
         return Face(present, "averages")
+
+    def _is_cascade(self, absent: Sequence[sp.Symbol]) -> bool:
+        """Whether no variable of the face feeds back on itself through another, so that each in turn is on a line."""
+        field = self.field
+        kept = [k for k, x in enumerate(field.state) if x not in absent]
+        changes = [(at_zeros(field.changes[k], *absent), field.changes[k]) for k in kept]
+        inputs = [(whole if on_face.has(*UNDEFINED) else on_face).free_symbols for on_face, whole in changes]
+        feels = np.array([[field.state[j] in symbols for j in kept] for symbols in inputs])
+        return len(irreducible_blocks(feels)) == len(kept)
 
     def sharpen(self, degree: int, located: Sequence[BoundarySet]) -> None:
         """Raise the proved limits on the open faces, where the sets known on them leave room for that."""

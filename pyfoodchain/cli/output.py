@@ -96,6 +96,7 @@ def report(result: xr.Dataset, files: list[Path], as_json: bool, **facts: Any) -
         endings = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in counts.items())
         print(f"{runs:,} run{'s' * (runs > 1)}: {endings}")
         for name, values in facts.items():
-            print(f"{name}: " + ", ".join(f"{key} = {value:.8g}" for key, value in values.items()))
+            shown = (f"{key} < 5e-324" if value == 5e-324 else f"{key} = {value:.8g}" for key, value in values.items())
+            print(f"{name}: {', '.join(shown)}")
         print(f"wrote {', '.join(map(str, files))}")
     return 0 if counts.get("success") else 1

@@ -241,3 +241,10 @@ def test_a_start_beyond_a_pole_stays_on_its_face():
     model = fc.Model.parse("q' = 1/(q - 1) - 1; z' = z (1 - z); q(0) = 4; z(0) = 1")
     (end,) = runs._outcomes(Field(model, "permanence"), [np.array([0.5, 0.0])], Budget(20))
     assert end.state == pytest.approx([2, 0])
+
+
+@pytest.mark.parametrize(("back", "settled"), [("0", True), ("c/4", False)])
+def test_resources_without_feedback_leave_their_face_only_equilibria(back, settled):
+    model = fc.Model.parse(f"a' = 1 + {back} - a - a x; b' = a - b; c' = b - c; x' = x (a/(1 + a) - 1/4)")
+    found = fc.permanence(model)
+    assert found.holds and (found.faces[0].present, found.faces[0].method == "line") == ((), settled)

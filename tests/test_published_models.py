@@ -467,16 +467,39 @@ def test_a_jump_of_the_maturation_rate_is_not_called_a_limit():
     assert said == {True: True, False: False}
 
 
+SWITCHING = """
+    R1' = R1 (1 - R1) - xc yc C1 R1/(R1 + R0); C1' = xc C1 (yc R1/(R1 + R0) - 1) - xp yp d1 P C1/(C1 + C0)
+    R2' = R2 (1 - R2) - xc yc C2 R2/(R2 + R0); C2' = xc C2 (yc R2/(R2 + R0) - 1) - xp yp d2 P C2/(C2 + C0)
+    P' = xp P (yp d1 C1/(C1 + C0) + yp d2 C2/(C2 + C0) - 1)
+    d1 = w C1/(w C1 + (1 - w) C2); d2 = (1 - w) C2/(w C1 + (1 - w) C2)
+    xc = 0.4; yc = 2.009; xp = 0.08; yp = 5; R0 = 0.16129; C0 = 0.5; w = 0.459375
+    R1(0) = 0.5; R2(0) = 0.6; C1(0) = 0.3; C2(0) = 0.35; P(0) = 0.8
+"""
+
+
 def test_close_strands_just_past_a_period_doubling_are_not_taken_for_one():
     """After Post, Conners and Goldberg (2000). By SciPy, the orbit of half the period has the multiplier -1.0255."""
-    web = fc.Model.parse("""
-        R1' = R1 (1 - R1) - xc yc C1 R1/(R1 + R0); C1' = xc C1 (yc R1/(R1 + R0) - 1) - xp yp d1 P C1/(C1 + C0)
-        R2' = R2 (1 - R2) - xc yc C2 R2/(R2 + R0); C2' = xc C2 (yc R2/(R2 + R0) - 1) - xp yp d2 P C2/(C2 + C0)
-        P' = xp P (yp d1 C1/(C1 + C0) + yp d2 C2/(C2 + C0) - 1)
-        d1 = w C1/(w C1 + (1 - w) C2); d2 = (1 - w) C2/(w C1 + (1 - w) C2)
-        xc = 0.4; yc = 2.009; xp = 0.08; yp = 5; R0 = 0.16129; C0 = 0.5; w = 0.459375
-    """)
+    web = fc.Model.parse(SWITCHING)
     start = [0.2661271156391458, 0.10907737461882919, 0.9507881962588098, 0.797577421122778, 1.432475528456065]
     assert fc.outcome(web, start).period == pytest.approx(2853.94, rel=1e-5)
     on_the_half = np.exp([-0.27947612, -3.39150783, -0.1386431, -3.25824551, -0.05357396])
     assert fc.outcome(web, on_the_half).period == pytest.approx(2853.94, rel=1e-5)
+
+
+def test_a_branch_that_lies_close_to_an_end_of_the_range_is_found():
+    """The chains are alike, so events come in pairs w, 1 - w. SciPy's fsolve puts a fold at 0.93893503."""
+    found = fc.bifurcations(fc.Model.parse(SWITCHING), "w", (0.05, 0.95))
+    assert [event.value for event in found.events] == pytest.approx([1 - 0.93893503, 0.93893503], abs=1e-8)
+
+
+def test_a_hopf_curve_that_ends_at_a_kink_says_so():
+    """After de Roos et al. (2008). Adults begin to starve at R = 2."""
+    stages = fc.Model.parse("""
+        R' = 0.1 (K - R) - R (J + A/2)/(6 + 2 R); P' = P (J/(40 + 8 J) - m); v = R/(12 + 4 R) - 0.05
+        J' = max(w, 0) A + (v - 0.4 max(v, 0) - 0.0075) J - J P/(20 + 4 J); w = R/(24 + 8 R) - 0.05
+        A' = 0.4 max(v, 0) J + (min(w, 0) - 0.0075) A; K = 30; m = 0.02
+    """)
+    curves = fc.bifurcation_curves(stages, {"m": (0.06, 0.09), "K": (30, 40)}).curves
+    (hopf,) = (curve for curve in curves if curve.kind == "hopf")
+    (side,) = (k for k in (0, -1) if "kink" in hopf.ends[k])
+    assert hopf.states[side, 0] == pytest.approx(2, rel=1e-4) and not hopf.complete

@@ -16,6 +16,7 @@ RANGE_END = "end of the range"
 BOUNDARY = "leaves the nonnegative orthant"
 INFINITY = "runs off to infinity"
 SINGULAR = "the equations are singular or undefined beyond"
+KINK = "a kink of min, max or abs, where the equations are not smooth"
 CLOSED_LOOP = "closed loop"
 STEP_LIMIT = "not continued: too many steps"
 _REASONS = {CLOSED: CLOSED_LOOP, STALLED: SINGULAR, TOO_LONG: STEP_LIMIT}

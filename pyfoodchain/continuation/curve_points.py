@@ -7,7 +7,15 @@ import numpy as np
 from scipy.optimize import brentq
 
 from pyfoodchain.algebra.bounds_verdict import listed
-from pyfoodchain.continuation.branches import BOUNDARY, SINGULAR, STEP_LIMIT, end_reason, face_limits, sample_places
+from pyfoodchain.continuation.branches import (
+    BOUNDARY,
+    KINK,
+    SINGULAR,
+    STEP_LIMIT,
+    end_reason,
+    face_limits,
+    sample_places,
+)
 from pyfoodchain.continuation.curve_equations import CrossingEquations, CurveEquations, pair_sums, split_critical
 from pyfoodchain.continuation.curve_results import Curve, CurveEvent
 from pyfoodchain.continuation.derivatives import derivatives
@@ -65,6 +73,9 @@ def follow_curve(equations: CurveEquations, seed: Floats, kind: str) -> "Followe
         return None
     points, tangents = path.points.copy(), path.tangents.copy()
     ends = [end_reason(reasons[side], points[side, :m], seed[:m]) for side in (0, -1)]
+    for side in (0, -1):
+        if ends[side] == SINGULAR and equations.face.field.is_at_kink(equations.face.points(points[side, : m + 2])):
+            ends[side] = KINK
     for side, inner in ((0, 1), (-1, -2)) if equations.oscillatory else ():
         bracket = path.places[[side, inner]]
         outside, inside = (_squared_frequency(equations, path.at(place)) for place in bracket)
@@ -221,5 +232,5 @@ class FollowedCurve:
             np.array([local.frequency for local in rows]) if oscillatory else None,
             np.array([local.lyapunov for local in rows]) if oscillatory else None,
             self.ends,
-            not {SINGULAR, STEP_LIMIT} & set(self.ends),
+            not {SINGULAR, KINK, STEP_LIMIT} & set(self.ends),
         )

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,13 @@ class _Family:
         same_face = (self.first.orbit.flow.face == station.orbit.flow.face).all()
         return bool(same_face) and any(leg.holds(station) for leg in self.legs)
 
+    def has_period_of(self, sighting: Sighting) -> bool:
+        axis = sighting.flow.field.axes.coordinates(np.array([sighting.value]))[0]
+        steps = ((a.orbit, b.orbit) for leg in self.legs for a, b in pairwise(leg.stations))
+        around = (sorted([a.period, b.period]) for a, b in steps if (a.axis < axis) != (b.axis < axis))
+        same_face = (self.first.orbit.flow.face == sighting.flow.face).all()
+        return bool(same_face) and any(0.999 * low < sighting.period < 1.001 * high for low, high in around)
+
     def supersedes(self, other: "_Family") -> bool:
         """A branch that was given up can be met again further on, and followed back over all of its length."""
         return any(leg.end in FAILURES for leg in other.legs) and all(self.holds(end) for end, _ in other.ends)
@@ -84,6 +92,8 @@ class CycleSurvey:
         return self
 
     def _take_up(self, sighting: Sighting) -> None:
+        if sighting.spare and any(family.has_period_of(sighting) for family in self.families):
+            return
         station = sighting.station()
         if station is None and sighting.attracts:
             where = named(self.field.species_on(sighting.flow.face), "cycle")

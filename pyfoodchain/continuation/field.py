@@ -101,6 +101,16 @@ class Field:
     def model_at(self, values: Floats) -> Model:
         return self.model.with_parameters(**dict(zip(self.names, map(float, values), strict=True)))
 
+    def is_at_kink(self, point: Floats) -> bool:
+        """Whether min, max or abs changes branch close by, where the equations are finite."""
+        near = point * (1 + 1e-4 * np.vstack([np.eye(len(point)), -np.eye(len(point))]))
+        parameters = np.tile(self.parameters, (len(near), 1))
+        parameters[:, self.varied] = near[:, self.size :]
+        sides = self.system.kinks_at(near[:, : self.size], parameters) > 0
+        return bool(
+            (sides != sides[0]).any() and np.isfinite(self.system.field_at(near[:, : self.size], parameters)).all()
+        )
+
     def balances(self, points: Floats, fixed: Floats | None = None) -> tuple[Floats, Floats]:
         """Balances (..., n) and their derivatives (..., n, n + k). `fixed` replaces the parameters that do not vary."""
         n = self.size

@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
+import numpy as np
 import sympy as sp
 
-from pyfoodchain.continuation.field import checked_range
+from pyfoodchain.continuation.field import Floats, checked_range
 from pyfoodchain.errors import ModelError
 from pyfoodchain.model.core import Model, contents_of, parameter_index
 
@@ -34,3 +35,11 @@ def _usual_range(model: Model, name: str) -> tuple[float, float]:
     if 0 <= value < 1 and any({rest, -rest} & change.atoms(sp.Add) for change in model.equations.values()):
         high = min(high, value + 0.9 * (1 - value))
     return low, high
+
+
+def spans_decades(low: float, high: float) -> bool:
+    return low > 0 and high >= 1000 * low
+
+
+def even_grid(interval: tuple[float, float], count: int) -> Floats:
+    return (np.geomspace if spans_decades(*interval) else np.linspace)(*interval, count)

@@ -13,6 +13,7 @@ from pyfoodchain.continuation.cycle_branches import Station
 from pyfoodchain.continuation.cycle_starts import station_near
 from pyfoodchain.continuation.field import Field, Floats
 from pyfoodchain.continuation.meshes import Mesh
+from pyfoodchain.continuation.ranges import even_grid
 from pyfoodchain.continuation.results import Branch
 from pyfoodchain.dynamics.outcome_results import KINDS, Reason
 from pyfoodchain.dynamics.outcomes import classify
@@ -21,7 +22,7 @@ from pyfoodchain.engines.interface import Arrays, logarithms
 
 # An impatient solver: a run is left undecided after a few hundred turns.
 _SOLVER = Solver(rtol=1e-8, backend="embedded", max_steps=300_000)
-_EVEN_VALUES, _MOST_GAPS = 20, 12
+_EVEN_VALUES, _MOST_GAPS, _FINE_VALUES = 20, 12, 81
 _SCATTERED_STARTS = 4
 _RUNS_AT_ONCE = 256
 # A cycle on which every species peaks more often than this lies deep in a cascade or in a window of chaos.
@@ -34,7 +35,10 @@ _WANDERING = [KINDS.index(kind) for kind in ("chaos", "torus", "undecided")]
 
 @dataclass(frozen=True)
 class Sighting:
-    """A run that, `delay` after `start`, goes round a cycle. If that does not attract, it only nearly does."""
+    """A run that, `delay` after `start`, goes round a cycle. If that does not attract, it only nearly does.
+
+    One from the fine grid is `spare`: it is worth correcting only if no known cycle has its period there.
+    """
 
     flow: Flow
     parameters: Floats
@@ -43,6 +47,7 @@ class Sighting:
     period: float
     turns: int
     attracts: bool
+    spare: bool = False
 
     @property
     def value(self) -> float:
@@ -77,6 +82,9 @@ def sightings(
     """The cycles that runs reach, simplest first, then those they pass. `cuts` are the values of the known events."""
     random = np.random.default_rng(0)
     runs = [(value, x) for value in _values(field, cuts) for x in _starts(field, typical, branches, value, random)]
+    # One start is also run on a finer grid, for the attracting cycles that a regime map would show.
+    coarse, own = {value for value, _ in runs}, typical if field.model.start is None else field.model.start
+    runs += [(value, own) for value in even_grid((field.low[0], field.high[0]), _FINE_VALUES)[1:-1]]
     seen: list[Sighting] = []
     for first in range(0, len(runs), _RUNS_AT_ONCE):
         if budget.left <= 0:
@@ -85,10 +93,10 @@ def sightings(
         parameters = np.tile(field.parameters, (len(values), 1))
         parameters[:, field.varied[0]] = values
         found = classify(_SOLVER.engine(len(values)), _SOLVER, field.system, parameters, starts, threads=1)
-        for new in _sighted(field, typical, parameters, found):
+        for new in _sighted(field, typical, parameters, found, coarse):
             if not any(map(new.repeats, seen)):
                 seen.append(new)
-    return sorted(seen, key=lambda sighting: (not sighting.attracts, sighting.turns))
+    return sorted(seen, key=lambda sighting: (not sighting.attracts, sighting.turns, sighting.spare))
 
 
 def _values(field: Field, cuts: Sequence[float]) -> Floats:
@@ -113,18 +121,21 @@ def _starts(
                 yield from state * np.exp(random.normal(size=(2, field.size)) * [[0.1], [1.0]])
 
 
-def _sighted(field: Field, typical: Floats, parameters: Floats, found: Arrays) -> Iterator[Sighting]:
+def _sighted(
+    field: Field, typical: Floats, parameters: Floats, found: Arrays, coarse: set[float]
+) -> Iterator[Sighting]:
+    """Chaos is searched only at the `coarse` values."""
     searched = set()
     for k, face in enumerate(found["survivors"]):
         flow, state, period = Flow(field, face, typical), found["state"][k], float(found["period"][k])
         turns = found["peaks"][k][found["peaks"][k] > 0].min(initial=np.inf)
-        cycles = found["reason"][k] == Reason.STABLE_CYCLE
+        cycles, spare = found["reason"][k] == Reason.STABLE_CYCLE, parameters[k, field.varied[0]] not in coarse
         if cycles and turns <= _MOST_TURNS:
             # The turn before it restores the species that were too rare for a double.
-            yield Sighting(flow, parameters[k], state, period, period, int(turns), True)
+            yield Sighting(flow, parameters[k], state, period, period, int(turns), True, spare)
         elif face.sum() > 1 and found["kind"][k] in _WANDERING and np.isfinite(state).all():
             key = parameters[k].tobytes(), face.tobytes()
-            if key not in searched and found["time"][k] > 0:
+            if key not in searched and found["time"][k] > 0 and not spare:
                 searched.add(key)
                 yield from _closest_return(flow, parameters[k], state, found["time"][k] / 2)
 

@@ -1,6 +1,7 @@
 """The search for every branch of equilibria in one parameter, and the events on them."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ from pyfoodchain.model.core import contents_of
 
 # Shares of the range, chosen to miss round values, at which models tend to be degenerate.
 _FIRST_SAMPLES = (0.0731, 0.5172, 0.9419)
+_EDGE_SAMPLES = (0.00031, 0.99967)
 _MORE_SAMPLES = 12
 # Seconds that one sample may spend on proving its list of equilibria complete.
 _PROOF_TIME, _LONGER_PROOF_TIME = 0.15, 4.0
@@ -65,6 +67,8 @@ class Survey:
 
     def run(self) -> "Survey":
         self._sample(list(_FIRST_SAMPLES))
+        # A branch that no event links to the others mostly leaves by an end of the range, perhaps from close by.
+        self._follow(self._seeds(_EDGE_SAMPLES))
         self._scatter()
         for _ in range(_MORE_SAMPLES):
             if (fraction := self._widest_unsampled_gap()) is None or self.budget.left <= 0:
@@ -85,30 +89,37 @@ class Survey:
         return tuple(sorted(found, key=lambda b: (len(b.present), list(map(order, b.present)), b.values.min())))
 
     def _sample(self, fractions: list[float]) -> None:
-        field, seeds, isolated = self.field, [], []
-        for fraction in fractions:
-            self.sampled.append(fraction)
-            value = short_decimal(field, fraction, min(1e-4, self._clearance(fraction) / 4))
-            for item in self._equilibria(value):
-                if item.dimension:
-                    self._note_left_out(item.present, "equilibria are not isolated")
-                    self._sheets.add(item.present)
-                else:
-                    seeds.append(np.append(item.state, value))
-                    isolated.append(item.isolated)
-        self.sizes = np.vstack([self.sizes, *(seed[:-1] for seed in seeds)])
+        field, seeds = self.field, self._seeds(fractions)
+        self.sampled += fractions
+        self.sizes = np.vstack([self.sizes, *(seed[:-1] for seed, _ in seeds)])
         start = np.ones(field.size) if field.model.start is None else np.abs(field.model.start)
         sizes = [
             np.exp(np.log(column[column > 0]).mean()) if column.any() else fallback or 1.0
             for column, fallback in zip(self.sizes.T, start, strict=True)
         ]
         self.typical = np.append(sizes, field.axes.scale)
-        for seed, alone in zip(seeds, isolated, strict=True):
-            face = field.face_of(seed)
-            if not alone and field.species_on(face) in self._sheets:
+        self._follow(seeds)
+
+    def _seeds(self, fractions: Sequence[float]) -> list[tuple[Floats, bool]]:
+        """The equilibria at these shares of the range, and whether each is isolated."""
+        seeds = []
+        for fraction in fractions:
+            value = short_decimal(self.field, fraction, min(1e-4, self._clearance(fraction) / 4))
+            for item in self._equilibria(value):
+                if item.dimension:
+                    self._note_left_out(item.present, "equilibria are not isolated")
+                    self._sheets.add(item.present)
+                else:
+                    seeds.append((np.append(item.state, value), item.isolated))
+        return seeds
+
+    def _follow(self, seeds: list[tuple[Floats, bool]]) -> None:
+        for seed, alone in seeds:
+            face = self.field.face_of(seed)
+            if not alone and self.field.species_on(face) in self._sheets:
                 continue
             if not self._add(face, seed):
-                self._note_left_out(field.species_on(face), "equilibria include a multiple root")
+                self._note_left_out(self.field.species_on(face), "equilibria include a multiple root")
         self._switch_branches()
 
     def _equilibria(self, value: Floats) -> Equilibria:

@@ -7,8 +7,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
 from pyfoodchain.continuation.curve_results import Curves
+from pyfoodchain.continuation.ranges import spans_decades
 from pyfoodchain.errors import ModelError
-from pyfoodchain.plot.bifurcations import finish, kind_name, runs, spans_decades
+from pyfoodchain.plot.bifurcations import finish, kind_name, runs
 from pyfoodchain.plot.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, axes, typeset
 
 _COLOURS = {"transcritical": GREEN, "pitchfork": PURPLE, "saddle-node": BLACK, "hopf": BLUE, "degenerate": ORANGE}

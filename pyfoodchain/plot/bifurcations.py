@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 
 from pyfoodchain.continuation.branches import INFINITY
 from pyfoodchain.continuation.field import Floats
+from pyfoodchain.continuation.ranges import spans_decades
 from pyfoodchain.continuation.results import Branch, CycleBranch, Diagram, Event
 from pyfoodchain.errors import ModelError
 from pyfoodchain.model.core import species_index
@@ -100,10 +101,6 @@ def runs(steps: Any) -> Iterator[tuple[Any, slice]]:
         last = first + len(list(group))
         yield label, slice(first, last + 1)
         first = last
-
-
-def spans_decades(low: float, high: float) -> bool:
-    return low > 0 and high >= 1000 * low
 
 
 def kind_name(kind: str) -> str:

@@ -181,3 +181,13 @@ def test_multipliers_of_cycles_that_cross_a_kink():
     (branch,) = found.cycles
     assert [event.kind for event in found.events if event.on_cycle] == []
     assert np.abs(branch.multipliers).min(axis=1) == pytest.approx(np.exp(-2 * branch.values * branch.period), rel=3e-3)
+
+
+def test_an_isola_of_cycles_between_the_coarse_values_is_found():
+    # With s = x^2 + y^2, cycles lie on (s - 1)^2 + (100 (a - 0.5))^2 = 1/2, and the outer ones attract.
+    model = fc.Model.parse("""
+        x' = g x - y; y' = g y + x; g = (1/2 - (x^2 + y^2 - 1)^2 - (100 (a - 0.5))^2)/(1 + (100 (a - 0.5))^2)
+        a = 0.5; x(0) = 1.2; y(0) = 0
+    """)
+    folds = [event.value for event in fc.bifurcations(model, "a", (0, 1), cycles=True).events]
+    assert folds == pytest.approx([0.5 - 0.5**0.5 / 100, 0.5 + 0.5**0.5 / 100])

@@ -194,3 +194,7 @@ def test_a_summary_that_merges_kinds_still_says_where_chaos_is():
     rows = [scans.Range(10 * k, 10 * k + 9, kind, ("x",), "") for k, kind in enumerate(kinds)]
     told = scans._statement(study("x' = x (r - x); r = 1; x(0) = 1"), "r", (0, 80), rows, lambda _: "it persists")
     assert plain(told.text).endswith("From 0 to 59, it persists. Chaos is seen from 20 to 49, with gaps.")
+
+
+def test_a_lone_value_is_printed_in_full():
+    assert plain(scans._extent([scans.Range(50.625, 50.625, "cycle", ("x",), "")], (0, 150))) == "50.625"

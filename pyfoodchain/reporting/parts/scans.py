@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from pyfoodchain import plot
+from pyfoodchain.continuation.ranges import even_grid, spans_decades
 from pyfoodchain.dynamics.growth import growth_of
 from pyfoodchain.dynamics.outcome_results import KINDS, Reason
 from pyfoodchain.dynamics.outcomes import outcome
@@ -21,7 +22,6 @@ from pyfoodchain.ensemble.regime_maps import regime_table, regimes
 from pyfoodchain.errors import FailedRunsWarning, ModelError
 from pyfoodchain.model.core import parameter_rows, system_of
 from pyfoodchain.model.poles import BEYOND_A_POLE, NearSide
-from pyfoodchain.plot.bifurcations import spans_decades
 from pyfoodchain.plot.style import BLUE, GREY, typeset
 from pyfoodchain.reporting.document import Block, Findings, Paragraph, Text
 from pyfoodchain.reporting.notation import estimate, name, names, number, point, table, worded
@@ -46,7 +46,7 @@ class Range(NamedTuple):
 
 
 def ranges(study: Study, parameter: str, interval: Interval, search: bool = True) -> Findings:
-    model, start, values = study.model, study.start, _grid(interval, _CELLS)
+    model, start, values = study.model, study.start, even_grid(interval, _CELLS)
     options: dict[str, Any] = {"seed": study.seed} if search else {"samples": 0}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FailedRunsWarning)  # the table has a row for them
@@ -64,7 +64,7 @@ def ranges(study: Study, parameter: str, interval: Interval, search: bool = True
         return fate(model, [r.kind for r in stretch], stretch[0].survivors, ends, None, absent, maxima)
 
     columns: list[list[Text]] = [
-        [name(parameter), *(_extent([r], interval) for r in found)],
+        [name(parameter), *(_extent([r], interval, full=True) for r in found)],
         [["from the start ", point(start)], *(told([r]) for r in found)],
     ]
     if any(r.kind == "cycle" for r in found):
@@ -90,10 +90,6 @@ def ranges(study: Study, parameter: str, interval: Interval, search: bool = True
     return Findings(blocks, [statement], {"start": start, "searched": search, "ranges": [r._asdict() for r in found]})
 
 
-def _grid(interval: Interval, count: int) -> Floats:
-    return (np.geomspace if spans_decades(*interval) else np.linspace)(*interval, count)
-
-
 def _rows(result: xr.Dataset, values: Floats) -> Iterator[Range]:
     """Those of `regime_table`, with collapses set apart from other undecided runs."""
     collapsed = result["outcome_reason"].values == Reason.COLLAPSE
@@ -109,10 +105,11 @@ def _regime(label: xr.Dataset) -> tuple[str, tuple[str, ...]]:
     return KINDS[int(label["label_kind"])], tuple(map(str, alive))
 
 
-def _extent(stretch: Sequence[Range], interval: Interval) -> Text:
-    """With enough digits to tell neighbouring values of the grid apart."""
+def _extent(stretch: Sequence[Range], interval: Interval, full: bool = False) -> Text:
+    """With enough digits to tell neighbouring values of the grid apart. A lone value needs all of its own."""
     digits = 3 + math.ceil(math.log10(max(map(abs, interval)) / (interval[1] - interval[0])))
     low, high = stretch[0].low, stretch[-1].high
+    digits += 3 * (full or low == high)
     return number(low, digits) if low == high else [number(low, digits), " to ", number(high, digits)]
 
 
@@ -159,7 +156,7 @@ def _statement(
             text += [where, _extent(stretch, interval), ", ", told(stretch), "."]
     if len(stretches) > _MOST_TOLD or any(len({r.kind for r in stretch}) > 1 for stretch in stretches):
         text.append(_where_chaotic(found, interval))
-    values, shown = _grid(interval, _CELLS), [r for stretch in stretches for r in stretch]
+    values, shown = even_grid(interval, _CELLS), [r for stretch in stretches for r in stretch]
     if skipped := sum(((values >= r.low) & (values <= r.high)).sum() for r in found if r not in shown):
         text.append(f" This leaves out {skipped} of the {_CELLS} values, where the outcome could not be decided.")
     text.append(_beyond_a_pole(study, parameter, interval))
@@ -178,7 +175,7 @@ def _where_chaotic(found: Sequence[Range], interval: Interval) -> Text:
 
 
 def _beyond_a_pole(study: Study, parameter: str, interval: Interval) -> Text:
-    model, values = study.model, _grid(interval, _CELLS)
+    model, values = study.model, even_grid(interval, _CELLS)
     beyond = values[~NearSide.of(model, study.start).holds(study.start, parameter_rows(model, {parameter: values}))]
     if not len(beyond):
         return ""
@@ -189,7 +186,7 @@ def _beyond_a_pole(study: Study, parameter: str, interval: Interval) -> Text:
 def orbit_diagram(study: Study, parameter: str, interval: Interval) -> Findings:
     if growth_of(system_of(study.model)).aperiodic:
         raise ModelError("The forcing is not periodic, so runs have no lasting pattern of peaks to draw.")
-    values = _grid(interval, _ORBITS)
+    values = even_grid(interval, _ORBITS)
     result = orbit_diagrams.orbit_diagram(
         study.model, parameter, values, study.start, max_peaks=40, threads=study.threads, progress=False
     )

@@ -503,3 +503,33 @@ def test_a_hopf_curve_that_ends_at_a_kink_says_so():
     (hopf,) = (curve for curve in curves if curve.kind == "hopf")
     (side,) = (k for k in (0, -1) if "kink" in hopf.ends[k])
     assert hopf.states[side, 0] == pytest.approx(2, rel=1e-4) and not hopf.complete
+
+
+@pytest.mark.parametrize("mating", [1e-3, 1e-2])
+def test_extinction_under_an_allee_effect_is_an_attractor_however_small_its_basin(mating):
+    """After Strugarek, Bossin and Dumont (2019). At the origin the eigenvalues are -0.04, -0.08 and -0.1."""
+    mosquitoes = fc.Model.parse(f"""
+        E' = 10 F (1 - E/22200) - 0.08 E; M' = 0.0255 E - 0.1 M; F' = 0.0245 E (1 - exp(-{mating} M)) - 0.04 F
+        E(0) = 1000; M(0) = 200; F(0) = 300
+    """)
+    assert [item.regime for item in fc.attractors(mosquitoes, samples=8)] == ["equilibrium of E, M, F", "extinction"]
+
+
+def test_a_nutrient_that_runs_out_under_a_fixed_total_is_lost():
+    """After Thingstad et al. (2007). In SciPy the logarithms of A, H and Z fall linearly, to below -5000."""
+    microbes = fc.Model.parse("""
+        P' = 0.7 h B H + 0.8 c (A + H) C + 0.85 z (D + 2 C) Z + 0.003 Z - P (0.08 B + 0.04 A + 0.03 D)
+        B' = B (0.08 P - h H); A' = A (0.04 P - c C); D' = D (0.03 P - z Z); H' = H (0.3 h B - c C)
+        C' = C (0.2 c (A + H) - 2 z Z); Z' = Z (0.15 z (D + 2 C) - 0.003); h = 0.0015; c = 0.0005; z = 0.00015
+    """)
+    found = fc.outcome(microbes.with_total(41.75), np.array([5, 40, 30, 20, 20, 35, 50]) * 41.75 / 200)
+    assert found.regime == "equilibrium of B, D, C" and found.state.sum() == pytest.approx(41.75)
+
+
+def test_chaos_that_dwells_in_one_part_is_still_one_attractor():
+    """After Turchin and Hanski (1997). SciPy's yearly samples from different starts lie on one set."""
+    voles = fc.Model.parse("""
+        N' = 6 (1 - sin(2π t)) N - 6 N^2/150 - 600 N P/(N + 6); P' = 1.25 (1 - sin(2π t)) P - 50 P^2/N
+        N(0) = 50; P(0) = 0.2
+    """)
+    assert [item.kind for item in fc.attractors(voles)] == ["chaos"]

@@ -27,7 +27,7 @@ JUMP = "an eigenvalue jumps across the axis, as the field is singular or not smo
 
 
 def make_event(field: Field, point: Floats, kind: str, description: str, reason: str = "", **details: Any) -> Event:
-    state = point[:-1] + 0.0
+    state = np.where(field.is_rounding(point), 0.0, point[:-1] + 0.0)
     return Event(
         field.model,
         field.names[0],
@@ -97,7 +97,7 @@ def classify(branch: Followed, point: Floats, zeros: list[Zero], typical: Floats
     blocks = [linear.blocks[k] for k in np.unique(linear.owner[moved & critical])]
     outside = [block for block in blocks if not equations.face[block[0]]]
     invaders = tuple(field.model.species[k] for k in sorted(k for block in outside for k in block))
-    where = named(field.species_on(equations.face), "equilibrium")
+    where = named(field.species_on(equations.face & ~field.is_rounding(point)), "equilibrium")
     details: dict[str, Any] = {"eigenvalues": np.sort(eigenvalues)[::-1], "invaders": invaders}
 
     at_kink = noise.max() > 1e-3 * np.nanmedian(np.abs(branch.spectrum[0]).max(axis=-1))

@@ -154,6 +154,11 @@ class Field:
             face = face | fed
         return face
 
+    def is_rounding(self, point: Floats) -> Mask:
+        """The pools that hold nothing but rounding errors at this point."""
+        sizes = np.abs(point[: self.size])
+        return self.system.is_rounded_pool & (sizes <= 1e-14 * sizes.max())
+
     def species_on(self, face: Mask) -> tuple[str, ...]:
         return tuple(name for name, free in zip(self.model.species, face, strict=True) if free)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyfoodchain.algebra.bounds_verdict import listed
 from pyfoodchain.algebra.elimination import Budget
 from pyfoodchain.algebra.equilibrium import Equilibria
 from pyfoodchain.algebra.steady_states import TOO_LARGE, equilibria
@@ -58,6 +59,7 @@ class Survey:
         self.marks: list[dict[float, Floats]] = []
         self.events: list[Located] = []
         self.notes: dict[str, None] = {}
+        self._left_out: dict[str, dict[tuple[str, ...], None]] = {}
         self.sampled: list[float] = []
         self.sizes = np.empty((0, field.size))
         self.typical = np.ones(field.size + 1)
@@ -77,6 +79,9 @@ class Survey:
         for branch, marks in zip(self.branches, self.marks, strict=True):
             self._explain_end(branch, marks, 0)
             self._explain_end(branch, marks, -1)
+        for cause, faces in self._left_out.items():
+            which = listed(["-".join(face) or "extinction" for face in faces])
+            self.notes[f"For a range of values the {which} {cause}. Those are left out."] = None
         if self.notes and (note := closed_system_note(contents_of(self.field.model))):
             self.notes[note] = None
         if self.budget.left <= 0:
@@ -151,7 +156,7 @@ class Survey:
         return left + 0.4817 * width if width > 1e-7 else None
 
     def _note_left_out(self, present: tuple[str, ...], cause: str) -> None:
-        self.notes[f"For a range of values {named(present, cause)}. Those are left out."] = None
+        self._left_out.setdefault(cause, {})[present] = None
 
     def _on(self, face: Mask) -> list[Followed]:
         return [branch for branch in self.branches if (branch.equations.face == face).all()]

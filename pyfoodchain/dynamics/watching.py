@@ -10,6 +10,7 @@ from pyfoodchain.dynamics.growth import Flags, Growth, growth_of
 from pyfoodchain.dynamics.settings import Solver
 from pyfoodchain.engines.interface import (
     DEFAULT_MAX_STEPS,
+    ROUNDED_POOL,
     Arrays,
     Batch,
     Engine,
@@ -221,7 +222,7 @@ def _mark_fading(lab: Lab, runs: Table) -> None:
     runs.faint = _has_no_effect(lab, runs, point, np.exp(height)) & system.is_population
     depth = runs.largest - height
     # Below these depths the error control no longer follows a variable that is no population.
-    noise = ~system.is_population & ~(depth < np.where(system.keeps_digits, 180, 25))
+    noise = ~system.is_population & ~(depth < np.select([system.is_rounded_pool, system.keeps_digits], [40, 180], 25))
     dwindling = ~system.is_population & (runs.falls >= 5) & (depth > 7)
     runs.fading = (((sinking | (runs.falls > 0)) & (runs.faint | (depth > 14) | dwindling)) | noise) & ~runs.absent
     _spare_the_fed(lab, runs)
@@ -238,6 +239,7 @@ def _spare_the_fed(lab: Lab, runs: Table) -> None:
         face = lab.growth.at(np.where(runs.fading, 0.0, densities(system, runs.maximum)))
         inflow = lab.growth.rates(face, runs.parameters, _ANY_PHASE * np.nan_to_num(runs.forcing))
         fed = pools & (inflow * runs.time[:, None] > 1e-40 * np.exp(runs.largest))
+        fed &= ~system.is_rounded_pool | (inflow * runs.first_span[:, None] > ROUNDED_POOL * np.exp(runs.largest))
         if not fed.any():
             return
         runs.fading = runs.fading & ~fed

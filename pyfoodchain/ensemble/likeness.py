@@ -101,10 +101,13 @@ def _by_shape(found: Arrays, system: System, solver: Solver, parameters: Floats)
         points = _cloud(rows_of(found, left[0]), system, solver, parameters) / width
         tree, probes = KDTree(points[: -len(points) // 20 or None]), points[-len(points) // 20 :]
         spacing = tree.query(probes)[0] + 1e-9
-        number = next((k for k, (old, gap) in enumerate(clouds) if np.median(old.query(probes)[0]) < 3 * gap), None)
+        # Chaos may dwell in one part for a long spell, so the whole orbit is compared, and a quarter of it must fit.
+        gap, spread = np.median(spacing), points[:: 1 + len(points) // 2000]
+        fits = (np.quantile(old.query(spread)[0], 0.25) < 3 * max(gap, old_gap) for old, old_gap in clouds)
+        number = next((k for k, same in enumerate(fits) if same), None)
         if number is None:
             number = len(clouds)
-            clouds.append((tree, np.median(spacing)))
+            clouds.append((tree, gap))
         if len(clouds) > _MOST_CLOUDS:
             break
         numbers[left[tree.query(ends[left])[0] <= 2 * np.quantile(spacing, 0.99)]] = numbers[left[0]] = number

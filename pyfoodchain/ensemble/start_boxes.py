@@ -131,6 +131,8 @@ def resting_starts(
     point = edge_starts(box, count, rng).reshape(-1, size)[: len(owner)]
     values, scale = parameters[owner], np.abs(box).max(axis=1)[owner]
     free = ~population | ((rng.random(point.shape) > 1 / (size + 1)) & (point > 0))
+    for stages in system.life_cycles:  # they are absent together, as under an Allee effect
+        free[:, stages] = rng.random((len(point), 1)) > 1 / (size + 1)
     point, length = point * free, np.zeros(len(owner))
     with np.errstate(all="ignore"):
         for _ in range(_NEWTON_STEPS):
@@ -140,6 +142,7 @@ def resting_starts(
             step = damped_solve(slopes / norm[:, :, None], np.where(free, growth.rates(at, values) / norm, 0.0), 1e-9)
             length = np.abs(step).max(axis=1)
             point = point - unit * step / np.maximum(1, length / 0.8)[:, None]
+        point = np.where(system.is_pool & (point < 0) & (point > -1e-12 * scale), 0.0, point)
         jacobian = system.jacobian_at(growth.at(point), values)
         rows = np.flatnonzero((length < 1e-8) & np.isfinite(jacobian).all(axis=(1, 2)))
         eigenvalues = np.linalg.eigvals(jacobian[rows])

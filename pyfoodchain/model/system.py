@@ -12,7 +12,14 @@ import sympy as sp
 from numpy.typing import ArrayLike, NDArray
 
 from pyfoodchain.model.blocks import irreducible_blocks
-from pyfoodchain.model.growth_form import at_zeros, divided_by, has_fixed_drain, has_only_inflow, vanishing_order
+from pyfoodchain.model.growth_form import (
+    at_zeros,
+    divided_by,
+    has_fixed_drain,
+    has_only_inflow,
+    has_rounded_inflow,
+    vanishing_order,
+)
 
 TIME = sp.Symbol("t", real=True)
 
@@ -84,6 +91,12 @@ class System:
             for x, change, rate in zip(self.state, self.field, self.rates, strict=True)
         ]
         return np.array(inflow)
+
+    @cached_property
+    def is_rounded_pool(self) -> NDArray[np.bool_]:
+        """Pools that rounding errors feed, as they do the nutrient of a model with a fixed total."""
+        changes = zip(self.state, self.field, self.is_pool, strict=True)
+        return np.array([pool and has_rounded_inflow(change, x) for x, change, pool in changes])
 
     @cached_property
     def is_divisor(self) -> NDArray[np.bool_]:

@@ -12,7 +12,7 @@ from pyfoodchain.engines.embedded.lanes import Lanes, Mask
 from pyfoodchain.engines.embedded.stiff import Stiff
 from pyfoodchain.engines.forcing import fastest_forcing
 from pyfoodchain.engines.interface import RETURNED_POOL, ROUNDED_POOL, SMALLEST_POOL, SMOOTH_CROSSING, Status
-from pyfoodchain.model.growth_form import has_rounded_inflow, is_positive_by_shape, vanishing_order
+from pyfoodchain.model.growth_form import is_positive_by_shape, vanishing_order
 
 _SHORTEST_STEP = 2e-15  # as a share of the time
 _STAGE_TRACE = 1e-30 * SMALLEST_POOL
@@ -87,9 +87,7 @@ class Control:
         return size + strict.where(self._noise(i), absolute)
 
     def _noise(self, i: int) -> Lanes:
-        system = self.group.system
-        rounded = system.is_pool[i] and has_rounded_inflow(system.field[i], system.state[i])
-        return self.reference.get() * (ROUNDED_POOL if rounded else SMALLEST_POOL)
+        return self.reference.get() * (ROUNDED_POOL if self.group.system.is_rounded_pool[i] else SMALLEST_POOL)
 
     def set_weights(self) -> None:
         group, per_rtol = self.group, self.program.setting("per_rtol")

@@ -6,7 +6,7 @@ from functools import lru_cache
 import sympy as sp
 
 from pyfoodchain.engines.forcing import fastest_forcing
-from pyfoodchain.model.growth_form import has_rounded_inflow, vanishing_order
+from pyfoodchain.model.growth_form import vanishing_order
 from pyfoodchain.model.julia_code import PRELUDE, julia_function, julia_jacobian
 from pyfoodchain.model.system import TIME, System
 
@@ -16,15 +16,11 @@ def model_source(system: System) -> str:
     """What `Equations` and `PreciseRun` in julia_env read from a model's module."""
     rates = [change if rate is None else rate for change, rate in zip(system.field, system.rates, strict=True)]
     can_vanish = [0 < vanishing_order(change, x) < 1 for x, change in zip(system.state, system.field, strict=True)]
-    rounded = [
-        is_pool and has_rounded_inflow(change, x)
-        for x, change, is_pool in zip(system.state, system.field, system.is_pool, strict=True)
-    ]
     boundaries = [*system.denominators, *system.kinks]
     constants = (
         f"const IS_POPULATION = {_flags(system.is_population)}\n"
         f"const IS_POOL = {_flags(system.is_pool)}\n"
-        f"const IS_ROUNDED_POOL = {_flags(rounded)}\n"
+        f"const IS_ROUNDED_POOL = {_flags(system.is_rounded_pool)}\n"
         f"const IS_DIVISOR = {_flags(system.is_divisor)}\n"
         f"const LIFE_CYCLES = Vector{{Int}}{[[i + 1 for i in stages] for stages in system.life_cycles]}\n"
         f"const CAN_VANISH = {_flags(can_vanish)}\n"

@@ -45,6 +45,7 @@ def attractors(study: Study) -> Findings:
 
 def _sentences(found: Attractors) -> Iterator[Paragraph]:
     starts = f"{found.samples} sampled starts" + f" {SHORT_OF_POLES}" * found.clipped
+    first_chaos = next((item for item in found if item.kind == "chaos"), None)
     for k, item in enumerate(found[:_MOST_TOLD]):
         if item.share == 1:
             lead = f"From all {starts}, "
@@ -62,7 +63,7 @@ def _sentences(found: Attractors) -> Iterator[Paragraph]:
         ]
         if item.family:
             text.append(" There is a continuum of such outcomes, and the start decides which.")
-        text.append(MAY_BE_TRANSIENT * (item.kind == "chaos" and len(found) > 1))
+        text.append(MAY_BE_TRANSIENT * (item is first_chaos and len(found) > 1))
         yield Paragraph(text, "numerical")
     if len(found) > _MOST_TOLD:
         yield Paragraph(f"In all, the search found {len(found)} different outcomes.", "numerical")

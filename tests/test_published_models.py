@@ -506,13 +506,15 @@ def test_a_hopf_curve_that_ends_at_a_kink_says_so():
 
 
 @pytest.mark.parametrize("mating", [1e-3, 1e-2])
-def test_extinction_under_an_allee_effect_is_an_attractor_however_small_its_basin(mating):
+@pytest.mark.parametrize("samples", [8, 24])
+def test_extinction_under_an_allee_effect_is_an_attractor_however_small_its_basin(mating, samples):
     """After Strugarek, Bossin and Dumont (2019). At the origin the eigenvalues are -0.04, -0.08 and -0.1."""
     mosquitoes = fc.Model.parse(f"""
         E' = 10 F (1 - E/22200) - 0.08 E; M' = 0.0255 E - 0.1 M; F' = 0.0245 E (1 - exp(-{mating} M)) - 0.04 F
         E(0) = 1000; M(0) = 200; F(0) = 300
     """)
-    assert [item.regime for item in fc.attractors(mosquitoes, samples=8)] == ["equilibrium of E, M, F", "extinction"]
+    found = fc.attractors(mosquitoes, samples=samples)
+    assert [item.regime for item in found] == ["equilibrium of E, M, F", "extinction"]
 
 
 def test_a_nutrient_that_runs_out_under_a_fixed_total_is_lost():
@@ -533,3 +535,16 @@ def test_chaos_that_dwells_in_one_part_is_still_one_attractor():
         N(0) = 50; P(0) = 0.2
     """)
     assert [item.kind for item in fc.attractors(voles)] == ["chaos"]
+
+
+def test_starving_stages_are_seen_to_die_out():
+    """After de Roos et al. (2008). At R = 2 the young starve, and the power in g overflows."""
+    stages = fc.Model.parse("""
+        R' = 0.1 (2 - R) - 0.61 R/(1 + R) * (J + 1.5 A); J' = max(w, 0) A + (v - g - mu) J
+        A' = g J + (min(w, 0) - mu) A; v = 0.305 R/(1 + R) - 0.3; w = 0.4575 R/(1 + R) - 0.3
+        p = max(v, 1e-9); g = (p - mu)/(1 - 0.1^(1 - mu/p)); mu = 0.026; R(0) = 2; J(0) = 0.1; A(0) = 0.1
+    """)
+    found = fc.outcome(stages)
+    assert found.regime == "equilibrium of R" and found.lyapunov == pytest.approx(-0.026)
+    (branch,) = fc.bifurcations(stages, "mu", (0.01, 0.05)).branches
+    assert branch.eigenvalues[:, 0].real == pytest.approx(-branch.values)

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from pyfoodchain.errors import ModelError
 from pyfoodchain.model.cancellation import without_cancellation
 from pyfoodchain.model.core import Model, parameter_array, parameter_index, system_of
-from pyfoodchain.model.julia_code import real_jacobian
+from pyfoodchain.model.julia_code import real_derivative
+from pyfoodchain.model.switches import slope
 from pyfoodchain.model.system import System, lambdified, symbol
 from pyfoodchain.model.values import exact_number, to_float
 
@@ -33,7 +34,7 @@ def _compiled(system: System, columns: tuple[sp.Symbol, ...], with_values: bool)
         without_cancellation(change if rate is None else rate).xreplace(slots)
         for change, rate in zip(system.field, system.rates, strict=True)
     ]
-    derivatives = list(real_jacobian(balances, [slots[column] for column in columns]).T)
+    derivatives = [slope(balance, slots[column], real_derivative) for column in columns for balance in balances]
     entries = balances + derivatives if with_values else derivatives
     return lambdified(list(slots.values()), entries)
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from pyfoodchain.engines.interface import Floats
 from pyfoodchain.model.cancellation import without_cancellation
+from pyfoodchain.model.switches import slope
 from pyfoodchain.model.system import TIME, ArrayFunction, System
 
 Flags = NDArray[np.bool_]
@@ -39,7 +40,7 @@ class Growth:
     @cached_property
     def slopes(self) -> ArrayFunction:
         """The derivative of each rate in each variable."""
-        return self.system.numpy_function([[rate.diff(x) for x in self.system.state] for rate in self._rates])
+        return self.system.numpy_function([[slope(rate, x) for x in self.system.state] for rate in self._rates])
 
     @cached_property
     def turnover(self) -> ArrayFunction:

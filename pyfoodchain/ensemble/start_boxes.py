@@ -142,7 +142,7 @@ def resting_starts(
             step = damped_solve(slopes / norm[:, :, None], np.where(free, growth.rates(at, values) / norm, 0.0), 1e-9)
             length = np.abs(step).max(axis=1)
             point = point - unit * step / np.maximum(1, length / 0.8)[:, None]
-        point = np.where(system.is_pool & (point < 0) & (point > -1e-12 * scale), 0.0, point)
+        point = np.where(system.is_pool & (np.abs(point) < 1e-12 * scale), 0.0, point)
         jacobian = system.jacobian_at(growth.at(point), values)
         rows = np.flatnonzero((length < 1e-8) & np.isfinite(jacobian).all(axis=(1, 2)))
         eigenvalues = np.linalg.eigvals(jacobian[rows])

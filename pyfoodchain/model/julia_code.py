@@ -107,20 +107,17 @@ def julia_function(name: str, system: System, entries: Sequence[sp.Expr] | sp.Ma
     return "\n".join([head, *lines, "    return nothing", "end", ""])
 
 
-def real_jacobian(expressions: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -> sp.ImmutableMatrix:
-    """Derivatives with abs taken as real: sympy otherwise writes re and im for one such as abs(log(x))."""
+class _RealAbs(sp.Function):
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.sign(self.args[0])
 
-    class RealAbs(sp.Function):
-        def fdiff(self, argindex: int = 1) -> sp.Expr:
-            return sp.sign(self.args[0])
 
-    def derivative(entry: sp.Expr, x: sp.Symbol) -> sp.Expr:
-        slope = entry.replace(sp.Abs, RealAbs).diff(x).replace(RealAbs, sp.Abs)
-        # sympy leaves m·x^m/x, which is 0/0 at x = 0.
-        has_free_power = any(not power.exp.is_Rational for power in slope.atoms(sp.Pow))
-        return sp.powsimp(slope, combine="exp", deep=True) if has_free_power else slope
-
-    return sp.ImmutableMatrix([[derivative(entry, x) for x in variables] for entry in expressions])
+def real_derivative(entry: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """With abs taken as real: sympy otherwise writes re and im for one such as abs(log(x))."""
+    slope = entry.replace(sp.Abs, _RealAbs).diff(x).replace(_RealAbs, sp.Abs)
+    # sympy leaves m·x^m/x, which is 0/0 at x = 0.
+    has_free_power = any(not power.exp.is_Rational for power in slope.atoms(sp.Pow))
+    return sp.powsimp(slope, combine="exp", deep=True) if has_free_power else slope
 
 
 def julia_jacobian(expressions: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -> sp.ImmutableMatrix:
@@ -129,7 +126,8 @@ def julia_jacobian(expressions: Sequence[sp.Expr], variables: Sequence[sp.Symbol
     def is_switch(e: sp.Expr) -> bool:
         return e.is_Mul and any(f.is_Pow and f.exp.is_negative and f.base.has(sp.exp) for f in e.args)
 
-    return real_jacobian(expressions, variables).applyfunc(lambda e: e.replace(is_switch, sp.Function("zero_if_nan")))
+    jacobian = sp.ImmutableMatrix([[real_derivative(entry, x) for x in variables] for entry in expressions])
+    return jacobian.applyfunc(lambda e: e.replace(is_switch, sp.Function("zero_if_nan")))
 
 
 def julia_source(system: System) -> str:

@@ -20,6 +20,7 @@ from pyfoodchain.model.growth_form import (
     has_rounded_inflow,
     vanishing_order,
 )
+from pyfoodchain.model.switches import slope, slope_of_exp
 
 TIME = sp.Symbol("t", real=True)
 
@@ -45,7 +46,7 @@ def in_plain_symbols(expression: sp.Expr) -> sp.Expr:
 
 def lambdified(placeholders: list[sp.Symbol], expressions: list[sp.Expr]) -> Callable[..., list[Any]]:
     # Sympy would rewrite each slope of min and max as a Piecewise, which takes it seconds.
-    modules = [{"Heaviside": np.heaviside}, "numpy"]
+    modules = [{"Heaviside": np.heaviside, "slope_of_exp": slope_of_exp}, "numpy"]
     return sp.lambdify(placeholders, expressions, modules=modules, cse=True, docstring_limit=0)
 
 
@@ -180,7 +181,7 @@ class System:
     @cached_property
     def jacobian_at(self) -> ArrayFunction:
         """jacobian_at(state, parameters, t=0), with shapes (..., n), (..., p) -> (..., n, n)."""
-        return self.numpy_function(self.jacobian.tolist())
+        return self.numpy_function([[slope(change, x) for x in self.state] for change in self.field])
 
     @cached_property
     def poles_at(self) -> ArrayFunction:

@@ -53,7 +53,8 @@ def lyapunov(
     -------
     xarray.Dataset
         ``lyapunov(exponent)`` in falling order, its standard error ``lyapunov_error``, the running estimate
-        ``lyapunov_history(time, exponent)``, ``kaplan_yorke`` (NaN if too few exponents were asked for) and ``status``.
+        ``lyapunov_history(time, exponent)``, ``kaplan_yorke`` and ``status``. In the Kaplan-Yorke dimension, an
+        exponent within three standard errors of zero counts as zero. It is NaN if too few exponents were asked for.
     """
     system, solver = system_of(model), Solver(rtol, method, backend, max_steps)
     starts, window, count = read_starts(model, start), read_window(t, transient), exponent_count(model, exponents)

@@ -13,6 +13,8 @@ from pyfoodchain.errors import ModelError
 from pyfoodchain.plot.selection import chosen_species, variable_of
 from pyfoodchain.plot.style import axes, series_style, typeset
 
+_MOST_PANELS, _UNLIKE = 6, 30
+
 
 def _runs(result: xr.Dataset, species: Sequence[str]) -> Any:
     """(run, time, species)"""
@@ -59,10 +61,20 @@ def phase_portrait(result: xr.Dataset, ax: Axes | None = None, *, species: Seque
 
 
 def overview(result: xr.Dataset) -> Figure:
-    """The time series, beside a phase portrait where there is one."""
-    count = result.sizes["species"]
+    """The time series, beside a phase portrait where there is one. Species of unlike size get an axis each."""
+    names, count = chosen_species(result, None), result.sizes["species"]
     figure = plt.figure(figsize=(11 if count > 1 else 6.4, 4.5), layout="constrained")
-    time_series(result, figure.add_subplot(1, min(count, 2), 1))
+    sizes = np.nan_to_num(np.abs(_runs(result, names))).max(axis=(0, 1))
+    apart = count <= _MOST_PANELS and bool((sizes.max() > _UNLIKE * sizes[sizes > 0]).any())
+    grid = figure.add_gridspec(count if apart else 1, min(count, 2))
+    if apart:
+        for k, name in enumerate(names):
+            ax = time_series(result, figure.add_subplot(grid[k, 0]), species=name)
+            ax.legend().remove()
+            ax.set(ylabel=typeset(name), xlabel="time" * (k == count - 1))
+            ax.tick_params(labelbottom=k == count - 1)
+    else:
+        time_series(result, figure.add_subplot(grid[0, 0]))
     if count > 1:
-        phase_portrait(result, figure.add_subplot(1, 2, 2, projection="3d" if count > 2 else None))
+        phase_portrait(result, figure.add_subplot(grid[:, 1], projection="3d" if count > 2 else None))
     return figure

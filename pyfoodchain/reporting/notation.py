@@ -105,7 +105,7 @@ def percent(share: float) -> str:
     """Never 0% or 100% for a share that is neither."""
     if 0 < share < 0.01 or 0.99 < share < 1:
         return "under 1%" if share < 0.5 else "over 99%"
-    return f"{100 * share:.0f}%"
+    return f"{round(100 * share, 1):g}%"
 
 
 def table(caption: Text, head: Sequence[Text], rows: Sequence[Sequence[Text]]) -> list[Block]:

@@ -144,7 +144,7 @@ def test_a_nutrient_eliminated_by_hand_is_sampled_where_it_means_something(start
     assert "1 lies beyond" in fc.bifurcations(plankton.model, "T", (0.5, 2)).notes[-1]
     if start:
         ((_, told),) = said(scans.ranges(plankton, "T", (0.5, 1.46)).summary)
-        assert "From 0.5 to 0.692 the start lies beyond a zero of a denominator" in told and "At some of" in told
+        assert "From 0.5 to 0.692 the start lies beyond a zero of a denominator" in told and "At some values" in told
 
 
 def test_an_unclear_exponent_is_followed_up():

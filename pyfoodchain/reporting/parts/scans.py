@@ -162,7 +162,7 @@ def _statement(
     text.append(_beyond_a_pole(study, parameter, interval))
     if shared := [r for r in found if r.also and (r.kind != "undecided" or ";" in r.also)]:
         some = "all" if len(shared) == len(found) else "some"
-        text.append(f" At {some} of these values, other starts were seen to end differently.")
+        text.append(f" At {some} values in the range, other starts were seen to end differently.")
         text.append(MAY_BE_TRANSIENT * any(r.kind == "chaos" or "chaos of " in r.also for r in shared))
     return Paragraph(text, "undecided" if all(map(_is_open, found)) else "numerical")
 

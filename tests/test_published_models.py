@@ -548,3 +548,13 @@ def test_starving_stages_are_seen_to_die_out():
     assert found.regime == "equilibrium of R" and found.lyapunov == pytest.approx(-0.026)
     (branch,) = fc.bifurcations(stages, "mu", (0.01, 0.05)).branches
     assert branch.eigenvalues[:, 0].real == pytest.approx(-branch.values)
+
+
+def test_no_branch_lies_where_the_equations_have_no_limit():
+    """Ludwig, Jones and Holling (1978). Without budworm and foliage, E' depends on the ratio B/S."""
+    budworm = fc.Model.parse("""
+        B' = 1.52 B (1 - B (0.0009 + E^2)/(355 S E^2)) - 43200 B^2/((a S)^2 + B^2); S' = 0.095 S (1 - S/(25440 E))
+        E' = 0.92 E (1 - E) - 0.00195 B E^2/(S (0.0009 + E^2)); a = 1.11
+    """)
+    faces = {branch.present for branch in fc.bifurcations(budworm, "a", (0.111, 5.55)).branches}
+    assert faces == {("S", "E"), ("B", "S", "E")}

@@ -85,7 +85,8 @@ def formula(expression: sp.Expr) -> str:
 
 
 def point(values: Iterable[Any]) -> str:
-    return f"({', '.join(f'{float(value) + 0.0:.4g}' for value in values)})"
+    rounded = (float(f"{float(value) + 0.0:.4g}") for value in values)
+    return f"({', '.join(f'{value:.5g}' for value in rounded)})"  # 21860 reads better than 2.186e+04
 
 
 def listed(names: Sequence[str]) -> str:

@@ -154,7 +154,9 @@ def _stability(
         joint = "_" if jacobian.rows > 9 else ""
         matrix = sp.Matrix([[named(f"J{i + 1}{joint}{j + 1}", jacobian[i, j], entries) for j in block] for i in block])
         sums: dict[sp.Symbol, sp.Expr] = {}
-        polynomial = [named(f"A{k}", value, sums) for k, value in enumerate(matrix.charpoly().all_coeffs()[1:], 1)]
+        stem = "AA" if any(f"A{k + 1}" in taken for k in range(len(block))) else "A"
+        coefficients = enumerate(matrix.charpoly().all_coeffs()[1:], 1)
+        polynomial = [named(f"{stem}{k}", value, sums) for k, value in coefficients]
         for quantity in _routh_hurwitz(polynomial):
             try:
                 conditions += formula.conditions.positive(

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from pyfoodchain.continuation.field import TINY, Field, Floats, Mask
+from pyfoodchain.continuation.field import NEGLIGIBLE, TINY, Field, Floats, Mask
 from pyfoodchain.continuation.paths import equilibrated, solve_each
 
 _STARTS = 480
@@ -57,6 +57,18 @@ def scattered_equilibria(field: Field, typical: Floats, known: Iterable[Mask]) -
             break
     points = np.hstack([np.where(free, typical * np.exp(logs), 0.0), field.axes.values(axis)])
     done &= np.abs(field.fraction(points[:, n:])[:, 0] - 0.5) < 0.5 - 1e-6
+    done[done] = _has_a_limit(field, points[done], free[done])
     for k in np.unique(owner[done]):
         chosen = np.flatnonzero(done & (owner == k))
         yield faces[k], points[chosen[np.abs(logs[chosen]).max(axis=1).argsort()]]
+
+
+def _has_a_limit(field: Field, points: Floats, free: Mask) -> Mask:
+    """A term such as B/S balances wherever the stand-ins for B and S put it. A true equilibrium ignores their ratio."""
+    n = field.size
+    (even, slopes), (uneven, _) = (
+        field.balances(np.hstack([np.where(free, points[:, :n], TINY * traces), points[:, n:]]))
+        for traces in (1.0, 2.0 ** np.arange(n))
+    )
+    sizes = np.abs(np.where(free[:, None], slopes[..., :n] * points[:, None, :n], 0.0)).max(axis=2)
+    return np.asarray(~(free & (np.abs(uneven - even) > 1e-9 * sizes + NEGLIGIBLE)).any(axis=1))

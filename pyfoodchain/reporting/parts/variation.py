@@ -35,8 +35,8 @@ def bifurcations(study: Study, parameter: str, interval: Interval, time_for_cycl
     events = counted(len(found.events), "bifurcation", "bifurcations")
     opening = [_span(parameter, interval), f", continuation finds {followed}, with {events}."]
     blocks: list[Block] = [Paragraph(opening, "numerical")]
-    if not time_for_cycles:
-        blocks.append(Paragraph("Following cycles ran out of time, so their bifurcations are missing.", "undecided"))
+    overrun = Paragraph("Following cycles ran out of time, so their bifurcations are missing.", "undecided")
+    blocks += (summary := [] if time_for_cycles else [overrun])
     # A note may end by naming a keyword of `bifurcations`, which a report does not have.
     blocks += [Paragraph(worded(re.sub(r" \(\w+=\d+\)", "", note), [parameter]), "undecided") for note in found.notes]
     caption: Text = [
@@ -69,7 +69,7 @@ def bifurcations(study: Study, parameter: str, interval: Interval, time_for_cycl
         "cycles": [_branch_record(cycle, "period", "minimum", "maximum") for cycle in found.cycles],
         "notes": found.notes,
     }
-    return Findings(blocks, data=data)
+    return Findings(blocks, summary, data)
 
 
 def _span(parameter: str, interval: Interval) -> Text:

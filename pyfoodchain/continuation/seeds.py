@@ -57,7 +57,7 @@ def scattered_equilibria(field: Field, typical: Floats, known: Iterable[Mask]) -
             break
     points = np.hstack([np.where(free, typical * np.exp(logs), 0.0), field.axes.values(axis)])
     done &= np.abs(field.fraction(points[:, n:])[:, 0] - 0.5) < 0.5 - 1e-6
-    done[done] = _has_a_limit(field, points[done], free[done])
+    done &= _has_a_limit(field, points, free)
     for k in np.unique(owner[done]):
         chosen = np.flatnonzero(done & (owner == k))
         yield faces[k], points[chosen[np.abs(logs[chosen]).max(axis=1).argsort()]]

@@ -40,7 +40,8 @@ PROBLEMS = [
 
 def peers(problem: Problem) -> dict[str, Solve]:
     system, start, span = system_of(problem.model), problem.model.start, np.array([0, problem.end])
-    field, jacobian = (plain_function(system, part) for part in (list(system.field), system.jacobian.tolist()))
+    slopes = sp.Matrix(system.field).jacobian(system.state).tolist()
+    field, jacobian = (plain_function(system, part) for part in (list(system.field), slopes))
 
     def with_solve_ivp(method: str, row: np.ndarray, rtol: float) -> np.ndarray:
         options = {"args": row.tolist(), "jac": jacobian, "rtol": rtol, "atol": rtol * 1e-6}

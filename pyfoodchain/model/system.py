@@ -170,10 +170,6 @@ class System:
             return True
 
     @cached_property
-    def jacobian(self) -> sp.ImmutableMatrix:
-        return sp.ImmutableMatrix([[change.diff(x) for x in self.state] for change in self.field])
-
-    @cached_property
     def field_at(self) -> ArrayFunction:
         """field_at(state, parameters, t=0), with shapes (..., n), (..., p) -> (..., n)."""
         return self.numpy_function(list(self.field))

@@ -54,8 +54,8 @@ def pynamicalsys_curve(problem: Problem, truth: np.ndarray) -> Curve:
     system, start, few = system_of(problem.model), problem.model.start.copy(), slice(2, None, len(truth) // 3)
     arguments = [system.state, system.parameters]
     changes = numba.njit(sp.lambdify(arguments, tuple(system.field), "math", cse=True))
-    slopes = sp.Matrix(system.field).jacobian(system.state)
-    entries = tuple(entry + 0.0 if entry != 0 else sp.Float(0) for entry in slopes)
+    jacobian = sp.Matrix(system.field).jacobian(system.state)
+    entries = tuple(entry + 0.0 if entry != 0 else sp.Float(0) for entry in jacobian)
     slopes, n = numba.njit(sp.lambdify(arguments, entries, "math", cse=True)), len(start)
     peer = pynamicalsys.ContinuousDynamicalSystem(
         equations_of_motion=numba.njit(lambda _t, u, p: np.array(changes(u, p))),

@@ -12,6 +12,9 @@ from pyfoodchain.model.core import Model, contents_of, parameter_index
 
 Vary: TypeAlias = str | Iterable[str] | Mapping[str, tuple[float, float] | None] | None
 
+SCANNED_VALUES = 81
+"""A report's ranges and the search for cycles share this grid, so that they see the same windows."""
+
 
 def parameter_ranges(model: Model, vary: Vary) -> dict[str, tuple[float, float]]:
     """(low, high) by name, from such a mapping, a name, several names, or "all"."""

@@ -13,7 +13,7 @@ from pyfoodchain.continuation.cycle_branches import Station
 from pyfoodchain.continuation.cycle_starts import station_near
 from pyfoodchain.continuation.field import Field, Floats
 from pyfoodchain.continuation.meshes import Mesh
-from pyfoodchain.continuation.ranges import even_grid
+from pyfoodchain.continuation.ranges import SCANNED_VALUES, even_grid
 from pyfoodchain.continuation.results import Branch
 from pyfoodchain.dynamics.outcome_results import KINDS, Reason
 from pyfoodchain.dynamics.outcomes import classify
@@ -22,7 +22,7 @@ from pyfoodchain.engines.interface import Arrays, logarithms
 
 # An impatient solver: a run is left undecided after a few hundred turns.
 _SOLVER = Solver(rtol=1e-8, backend="embedded", max_steps=300_000)
-_EVEN_VALUES, _MOST_GAPS, _FINE_VALUES = 20, 12, 81
+_EVEN_VALUES, _MOST_GAPS = 20, 12
 _SCATTERED_STARTS = 4
 _RUNS_AT_ONCE = 256
 # A cycle on which every species peaks more often than this lies deep in a cascade or in a window of chaos.
@@ -84,7 +84,7 @@ def sightings(
     runs = [(value, x) for value in _values(field, cuts) for x in _starts(field, typical, branches, value, random)]
     # One start is also run on a finer grid, for the attracting cycles that a regime map would show.
     coarse, own = {value for value, _ in runs}, typical if field.model.start is None else field.model.start
-    runs += [(value, own) for value in even_grid((field.low[0], field.high[0]), _FINE_VALUES)[1:-1]]
+    runs += [(value, own) for value in even_grid((field.low[0], field.high[0]), SCANNED_VALUES)[1:-1]]
     seen: list[Sighting] = []
     for first in range(0, len(runs), _RUNS_AT_ONCE):
         if budget.left <= 0:

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from pyfoodchain import plot
-from pyfoodchain.continuation.ranges import even_grid, spans_decades
+from pyfoodchain.continuation.ranges import SCANNED_VALUES, even_grid, spans_decades
 from pyfoodchain.dynamics.growth import growth_of
 from pyfoodchain.dynamics.outcome_results import KINDS, Reason
 from pyfoodchain.dynamics.outcomes import outcome
@@ -29,7 +29,7 @@ from pyfoodchain.reporting.parts.fates import collapse, explained, fate
 from pyfoodchain.reporting.parts.variation import Interval
 from pyfoodchain.reporting.study import Study
 
-_CELLS, _ORBITS = 81, 240
+_ORBITS = 240
 _MOST_TOLD = 5
 _NO_CHAOS = " None has a Lyapunov exponent clearly above zero, so no chaos was seen."
 _MOST_CONFIRMED = 6
@@ -46,7 +46,7 @@ class Range(NamedTuple):
 
 
 def ranges(study: Study, parameter: str, interval: Interval, search: bool = True) -> Findings:
-    model, start, values = study.model, study.start, even_grid(interval, _CELLS)
+    model, start, values = study.model, study.start, even_grid(interval, SCANNED_VALUES)
     options: dict[str, Any] = {"seed": study.seed} if search else {"samples": 0}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FailedRunsWarning)  # the table has a row for them
@@ -73,8 +73,8 @@ def ranges(study: Study, parameter: str, interval: Interval, search: bool = True
         columns.append(["other attractors found", *(worded(_counted(r.also), model.species) for r in found)])
     head, *rows = map(list, zip(*columns, strict=True))
     caption = (
-        f"Outcomes at {_CELLS} values. Each change of survivors or kind lies between two rows, and a narrower range "
-        "can be missed. Within a row, the state may still jump."
+        f"Outcomes at {SCANNED_VALUES} values. Each change of survivors or kind lies between two rows, and a narrower "
+        "range can be missed. Within a row, the state may still jump."
     )
     if any(r.kind == "cycle" and "cycle of" in r.also for r in found):
         caption += " For the periods of other cycles, analyse the model at such a value."
@@ -156,9 +156,11 @@ def _statement(
             text += [where, _extent(stretch, interval), ", ", told(stretch), "."]
     if len(stretches) > _MOST_TOLD or any(len({r.kind for r in stretch}) > 1 for stretch in stretches):
         text.append(_where_chaotic(found, interval))
-    values, shown = even_grid(interval, _CELLS), [r for stretch in stretches for r in stretch]
+    values, shown = even_grid(interval, SCANNED_VALUES), [r for stretch in stretches for r in stretch]
     if skipped := sum(((values >= r.low) & (values <= r.high)).sum() for r in found if r not in shown):
-        text.append(f" This leaves out {skipped} of the {_CELLS} values, where the outcome could not be decided.")
+        text.append(
+            f" This leaves out {skipped} of the {SCANNED_VALUES} values, where the outcome could not be decided."
+        )
     text.append(_beyond_a_pole(study, parameter, interval))
     if shared := [r for r in found if r.also and (r.kind != "undecided" or ";" in r.also)]:
         some = "all" if len(shared) == len(found) else "some"
@@ -175,7 +177,7 @@ def _where_chaotic(found: Sequence[Range], interval: Interval) -> Text:
 
 
 def _beyond_a_pole(study: Study, parameter: str, interval: Interval) -> Text:
-    model, values = study.model, even_grid(interval, _CELLS)
+    model, values = study.model, even_grid(interval, SCANNED_VALUES)
     beyond = values[~NearSide.of(model, study.start).holds(study.start, parameter_rows(model, {parameter: values}))]
     if not len(beyond):
         return ""
